@@ -30,6 +30,7 @@ class Score:
     chances: int
     # Seconds from the first tick to each teammate's first pose; infinite if it has none.
     waits: Array
+    ticks: Array
     errors: Array
     covered: NDArray[np.bool_]
     certified: NDArray[np.bool_]
@@ -40,6 +41,7 @@ class Score:
         return Score(
             sum(part.chances for part in parts),
             np.concatenate([part.waits for part in parts]),
+            np.concatenate([part.ticks for part in parts]),
             np.concatenate([part.errors for part in parts]),
             np.concatenate([part.covered for part in parts]),
             np.concatenate([part.certified for part in parts]),
@@ -95,7 +97,7 @@ def score_teammate(recording: Recording, states: list[Json], name: str, ticks: A
     newest = np.searchsorted(stamps(states), ticks, side="right") - 1
     is_published = np.array([index >= 0 and is_localized(states[index], name) for index in newest], dtype=bool)
     if not is_published.any():
-        return Score(len(ticks), np.array([np.inf]), np.zeros(0), np.zeros(0, bool), np.zeros(0, bool))
+        return Score(len(ticks), np.array([np.inf]), np.zeros(0), np.zeros(0), np.zeros(0, bool), np.zeros(0, bool))
     published = [states[index] for index in newest[is_published]]
     estimates = [state["teammates"][name] for state in published]
     residuals, covariances = position_residuals(recording, name, stamps(published), estimates)
@@ -103,6 +105,7 @@ def score_teammate(recording: Recording, states: list[Json], name: str, ticks: A
     return Score(
         chances=len(ticks),
         waits=ticks[is_published][:1] - ticks[0],
+        ticks=ticks[is_published],
         errors=np.linalg.norm(residuals, axis=1),
         covered=squared_mahalanobis(residuals[:, :axes], covariances[:, :axes, :axes]) <= chdtri(axes, 1 - CONFIDENCE),
         certified=np.array([is_certified(state, name) for state in published]),
