@@ -4,11 +4,19 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+sys.path.append(str(Path(__file__).resolve().parents[2] / "benches" / "live"))
+
+from replay import replay
+from scoring import Score, position_residuals, score, score_teammate, stamps
+
+from recording import OBSERVER, Recording
 
 ROOT = Path(__file__).resolve().parents[2]
 DATA = ROOT.parent / "shared" / "data"
@@ -17,85 +25,46 @@ MUTLOC = os.environ.get("MUTLOC", str(ROOT / "target" / "debug" / "mutloc"))
 pytestmark = pytest.mark.skipif(not (DATA / "mrclam").is_dir(), reason="the shared data is absent")
 
 
-def rotate(quaternions, vectors):
-    axis, scalar = quaternions[..., :3], quaternions[..., 3:]
-    twice = 2 * np.cross(axis, vectors)
-    return vectors + scalar * twice + np.cross(axis, twice)
+def recordings(pattern, count):
+    folders = sorted(DATA.glob(pattern))
+    assert len(folders) == count
+    return [Recording(folder) for folder in folders]
 
 
-@cache
-def read_poses(path):
-    poses = np.loadtxt(path)
-    flips = np.sign(np.sum(poses[1:, 4:] * poses[:-1, 4:], axis=1))
-    poses[1:, 4:] *= np.cumprod(flips)[:, None]
-    return poses
-
-
-def poses_at(path, times):
-    poses = read_poses(path)
-    values = np.stack([np.interp(times, poses[:, 0], column) for column in poses[:, 1:].T], axis=-1)
-    return values[:, :3], values[:, 3:] / np.linalg.norm(values[:, 3:], axis=1, keepdims=True)
-
-
-def seen_from(path, times, points):
-    positions, attitudes = poses_at(path, times)
-    return rotate(attitudes * [-1, -1, -1, 1], points - positions)
-
-
-def errors(folder, name, estimate, times):
-    """Of the teammate's position relative to the observer."""
-    reported, _ = poses_at(folder / "teammates" / f"{name}.tum", times + estimate["time_offset"])
-    placed = estimate["scale"] * rotate(np.array(estimate["rotation"]), reported) + estimate["translation"]
-    real, _ = poses_at(folder / "truth" / f"{name}.tum", times)
-    estimated = seen_from(folder / "observer.tum", times, placed)
-    return np.linalg.norm(estimated - seen_from(folder / "truth" / "observer.tum", times, real), axis=1)
-
-
-def run(command, folder):
-    return subprocess.run([MUTLOC, command, folder, "--json"], capture_output=True, text=True, check=True).stdout
+def solve(folder):
+    return json.loads(subprocess.run([MUTLOC, "solve", folder, "--json"], capture_output=True, check=True).stdout)
 
 
 @cache
 def solve_all(kind):
-    """The root mean square error over the whole recording of each localized teammate."""
-    found = []
-    for folder in sorted((DATA / "mrclam").glob(f"robot*_{kind}")):
-        solution = json.loads(run("solve", folder))
-        print(f"{folder.name}: {solution['solve_seconds']:.2f} s, {solution['certificate']['status']}")
-        times = read_poses(folder / "observer.tum")[::20, 0]
+    """The root mean square error over the whole recording of each localized teammate, and the others' reasons."""
+    found, reasons = [], []
+    for recording in recordings(f"mrclam/robot*_{kind}", 5):
+        solution = solve(recording.folder)
+        print(f"{recording.folder.name}: {solution['solve_seconds']:.2f} s, {solution['certificate']['status']}")
+        times = recording.odometry(OBSERVER).stamps[::20]
         for name, verdict in solution["teammates"].items():
             if verdict["status"] == "localized":
-                found.append(np.sqrt(np.mean(errors(folder, name, verdict, times) ** 2)))
+                residuals, _ = position_residuals(recording, name, times, [verdict] * len(times))
+                found.append(np.sqrt(np.mean(np.sum(residuals**2, axis=1))))
                 print(f"  {name}: {found[-1]:.3f} m, {verdict['sightings']} sightings")
             else:
+                reasons.append(verdict["reason"])
                 print(f"  {name}: {verdict['status']}: {verdict['reason']}")
     if found:
         print(f"{kind}: {len(found)} localized, median {np.median(found):.3f} m, worst {max(found):.3f} m")
-    return np.array(found)
-
-
-def replay(folder):
-    """For each teammate, the share of the states in which it is localized, and its errors in those."""
-    states = [json.loads(line) for line in run("replay", folder).splitlines()]
-    results = {}
-    for name in states[-1]["teammates"]:
-        verdicts = [(state["t"], state["teammates"][name]) for state in states if name in state["teammates"]]
-        found = [errors(folder, name, v, np.array([t]))[0] for t, v in verdicts if v["status"] == "localized"]
-        results[name] = (len(found) / len(states), np.array(found))
-        summary = f", median {np.median(found):.3f} m, worst {max(found):.2f} m" if found else ""
-        print(f"{folder.name} sees {name}: {results[name][0]:.0%} of the time{summary}")
-    return results
+    return np.array(found), reasons
 
 
 def test_mrclam_tracks():
-    found = solve_all("tracks")
+    found, _ = solve_all("tracks")
     assert len(found) == 20
     assert np.median(found) <= 0.04
     assert found.max() <= 0.25
 
 
 def test_mrclam_loose_detections_among_landmarks():
-    found = solve_all("loose")
+    found, _ = solve_all("loose")
     assert len(found) >= 16
     assert found.max() <= 0.5
 
@@ -106,7 +75,7 @@ def with_decoys(source, folder, generator):
     for name in ["bearings.csv", "observer.tum", "params.yaml"]:
         shutil.copy(source / name, folder)
     for path in sorted((source / "teammates").iterdir()):
-        poses = read_poses(path)
+        poses = np.loadtxt(path)
         there_and_back = np.concatenate([poses, poses[::-1]])
         shift = int(len(poses) * generator.uniform(0.1, 1.9))
         decoy = np.roll(there_and_back, -shift, axis=0)[: len(poses)]
@@ -119,26 +88,41 @@ def test_mrclam_paths_that_nobody_drove_are_not_localized(tmp_path):
     for turn in range(int(os.environ.get("DECOY_ROUNDS", "1"))):
         for source in sorted((DATA / "mrclam").glob("robot*_loose")):
             folder = with_decoys(source, tmp_path / f"{source.name}_{turn}", generator)
-            statuses += [verdict["status"] for verdict in json.loads(run("solve", folder))["teammates"].values()]
+            statuses += [verdict["status"] for verdict in solve(folder)["teammates"].values()]
     print(f"decoys: {statuses.count('localized')} of {len(statuses)} localized")
     assert len(statuses) >= 20
     assert "localized" not in statuses
 
 
-def test_mrclam_dead_reckoning_has_no_one_frame():
-    assert np.all(solve_all("wheel") <= 2.0)
+def test_mrclam_dead_reckoning_is_solved_roughly_or_refused_with_a_reason():
+    found, reasons = solve_all("wheel")
+    assert len(found) + len(reasons) == 20
+    assert all(reasons)
+    assert np.all(found <= 2.0)
 
 
-def test_mrclam_dead_reckoning_is_not_followed_wrongly():
-    folders = sorted((DATA / "mrclam").glob("robot*_wheel"))
-    found = np.concatenate([errors for folder in folders for _, errors in replay(folder).values()])
-    print(f"wheel: {len(found)} localized outputs, {np.sum(found > 2.0)} over 2 m")
-    assert np.sum(found > 2.0) <= 0.02 * len(found)
+def test_mrclam_dead_reckoning_is_replayed_with_a_reason_for_each_refusal_and_no_wrong_pose():
+    """One camera says too little here, so no teammate need be localized."""
+    scores = []
+    for recording in recordings("mrclam/robot*_wheel", 5):
+        states = replay(MUTLOC, recording).states
+        assert len(states) >= len(recording.ticks) > 600
+        assert sorted(states[-1]["teammates"]) == recording.teammates
+        verdicts = [verdict for state in states for verdict in state["teammates"].values()]
+        assert all(verdict["reason"] for verdict in verdicts if verdict["status"] != "localized")
+        scores.append(score(recording, states, stamps(states)))
+    total = Score.pooled(scores)
+    print(f"wheel: {total.published} poses of {total.chances} published, {total.wrong} over 1 m off")
+    assert total.wrong == 0
 
 
 def test_euroc_drones_are_followed_through_drift():
-    results = [result for folder in sorted((DATA / "euroc").glob("drone*")) for result in replay(folder).values()]
-    assert len(results) == 6
-    for share, found in results:
-        assert share >= 0.7
-        assert np.median(found) <= 0.15
+    for recording in recordings("euroc/drone*", 3):
+        states = replay(MUTLOC, recording).states
+        assert len(recording.teammates) == 2
+        for name in recording.teammates:
+            found = score_teammate(recording, states, name, stamps(states))
+            figures = f"{found.share:.0%} of the time, median {found.error:.3f} m, worst {found.worst:.2f} m"
+            print(f"{recording.folder.name} sees {name}: {figures}")
+            assert found.share >= 0.7
+            assert found.error <= 0.15
