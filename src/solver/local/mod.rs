@@ -14,6 +14,8 @@ use rigid::Rigid;
 
 /// Descents whose rotations come this close, in radians, end in the same minimum.
 const SAME_BASIN: f64 = 0.25;
+/// A step that gains less than this share of the cost gains only rounding error.
+const FULL_PRECISION: f64 = 1e-13;
 
 /// The twelve rotations of a tetrahedron, as `x y z w`.
 const TURNS: [[f64; 4]; 12] = [
@@ -39,7 +41,7 @@ const YAWS: [[f64; 4]; 4] = [
 ];
 
 /// A cost over `N` unknowns: a small rotation on the left, and then any others.
-trait Landscape<const N: usize> {
+pub(super) trait Landscape<const N: usize> {
     fn height(&self, point: &Point) -> f64;
     fn model(&self, point: &Point) -> Quadratic<N>;
     fn moved(&self, from: &Point, step: &SVector<f64, N>) -> Point;
@@ -51,9 +53,9 @@ trait Landscape<const N: usize> {
 }
 
 /// Half the gradient and Hessian. Unknowns that the model fixes have zero rows.
-struct Quadratic<const N: usize> {
-    gradient: SVector<f64, N>,
-    hessian: SMatrix<f64, N, N>,
+pub(super) struct Quadratic<const N: usize> {
+    pub gradient: SVector<f64, N>,
+    pub hessian: SMatrix<f64, N, N>,
 }
 
 /// A local minimum.
@@ -91,13 +93,18 @@ pub(crate) fn minima_within(cost: &PairCost, tolerance: f64) -> Vec<Minimum> {
 
 /// The local minimum below `start`, to full precision.
 pub fn descend(cost: &PairCost, start: Point) -> Minimum {
-    const FULL_PRECISION: f64 = 1e-13;
     let found = match Rigid::of(cost) {
         Some(rigid) => descend_unless_known(&rigid, start, &[], FULL_PRECISION),
         None => descend_unless_known(cost, start, &[], FULL_PRECISION),
     };
     let point = found.map_or(start, |minimum| minimum.point);
     Minimum { point, cost: cost.at(&point) }
+}
+
+/// As [`descend`], for any cost over a rotation alone.
+pub(super) fn descend_rotation(cost: &impl Landscape<3>, start: Rotation) -> Rotation {
+    let point = Point { rotation: start, coefficients: [1.0; MAX_TERMS] };
+    descend_unless_known(cost, point, &[], FULL_PRECISION).map_or(start, |minimum| minimum.point.rotation)
 }
 
 fn descend_unless_known<const N: usize>(
@@ -144,7 +151,7 @@ fn descend_unless_known<const N: usize>(
 
 /// The point turned on the left. The Cayley map agrees with the exponential to second order, and
 /// never overshoots a half turn.
-fn turned(from: &Point, turn: &Vec3) -> Point {
+pub(super) fn turned(from: &Point, turn: &Vec3) -> Point {
     let turn = Rotation::new_normalize(Quaternion::from_parts(1.0, turn * 0.5));
     Point { rotation: turn * from.rotation, ..*from }
 }

@@ -20,7 +20,19 @@ pub fn least_squares(cost: &PairCost) -> f64 {
 
 /// The bound that these multipliers prove. It is zero, which always holds, if they prove nothing.
 pub fn bound(relaxation: &Relaxation, cost: &PairCost, multipliers: &[f64]) -> f64 {
-    minimum_of(relaxation.lagrangian(cost, multipliers), cost)
+    minimum_of(relaxation.lagrangian(&cost.matrix, multipliers), cost)
+}
+
+/// As [`bound`], for any objective. It assumes no limit on the length of a feasible point, and so
+/// proves nothing unless the Lagrangian is positive definite by more than the slack.
+pub(in crate::solver) fn strict_bound(
+    relaxation: &Relaxation,
+    objective: &DMatrix<f64>,
+    multipliers: &[f64],
+) -> f64 {
+    let form = relaxation.lagrangian(objective, multipliers);
+    let slack = SLACK * objective.trace().max(form.amax());
+    eliminate(form, -slack).map_or(0.0, |minimum| (minimum - slack).max(0.0))
 }
 
 /// A lower bound on `zᵀ S z` over feasible `z`.

@@ -6,7 +6,7 @@ use crate::solver::cost::{PairCost, Point};
 use crate::solver::lifting::{Lifting, Term};
 
 /// The form `Σ value · z[row] · z[column]`, listed symmetrically.
-pub(super) type Form = Vec<(usize, usize, f64)>;
+pub(in crate::solver) type Form = Vec<(usize, usize, f64)>;
 
 /// The constraints of one model, each a form that is zero at every feasible point.
 ///
@@ -45,6 +45,11 @@ impl Relaxation {
             forms.extend(hull(lifting, lifting.block(term)));
             size += quaternion_axes(lifting).len();
         }
+        Self::of_forms(&forms, size)
+    }
+
+    /// These constraints on a vector of this length. They must be linearly independent.
+    pub(in crate::solver) fn of_forms(forms: &[Form], size: usize) -> Self {
         Self { forms: forms.iter().map(symmetric).collect(), size }
     }
 
@@ -53,8 +58,8 @@ impl Relaxation {
     }
 
     /// `Q − Σ λ_i A_i`.
-    pub(super) fn lagrangian(&self, cost: &PairCost, multipliers: &[f64]) -> DMatrix<f64> {
-        let mut matrix = cost.matrix.clone().resize(self.size, self.size, 0.0);
+    pub(super) fn lagrangian(&self, objective: &DMatrix<f64>, multipliers: &[f64]) -> DMatrix<f64> {
+        let mut matrix = objective.clone().resize(self.size, self.size, 0.0);
         for (form, multiplier) in self.forms.iter().zip(multipliers) {
             form.iter().for_each(|&(row, column, value)| matrix[(row, column)] -= multiplier * value);
         }
@@ -81,7 +86,7 @@ fn symmetric(form: &Form) -> Form {
 }
 
 /// What holds on one block `(h, R)`: `RᵀR = RRᵀ = h² I`, and each column is the cross product of the others.
-fn rotation_identities(is_yaw: bool) -> Vec<Form> {
+pub(in crate::solver) fn rotation_identities(is_yaw: bool) -> Vec<Form> {
     if is_yaw {
         return vec![vec![(1, 1, 1.0), (2, 2, 1.0), (0, 0, -1.0)]];
     }

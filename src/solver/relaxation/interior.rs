@@ -9,7 +9,6 @@ use nalgebra::DMatrix;
 use super::Relaxation;
 use super::constraints::Form;
 use super::dense::Factor;
-use crate::solver::cost::PairCost;
 
 const MAX_STEPS: usize = 50;
 /// The path ends when the duality gap is this share of the cost, or of the normalised `Q`.
@@ -19,15 +18,15 @@ const FINAL_GAP: [f64; 2] = [1e-6, 1e-11];
 /// they sufficed, or the path ended and no others will. False means numerical trouble.
 pub(super) fn follow_path(
     relaxation: &Relaxation,
-    cost: &PairCost,
+    objective: &DMatrix<f64>,
     mut suffices: impl FnMut(&[f64]) -> bool,
 ) -> bool {
     let size = relaxation.size;
-    let unit = cost.matrix.trace().max(f64::MIN_POSITIVE) / size as f64;
+    let unit = objective.trace().max(f64::MIN_POSITIVE) / size as f64;
     let first_is_one: Form = vec![(0, 0, 1.0)];
     let mut path = Iterate {
         forms: relaxation.forms.iter().chain([&first_is_one]).collect(),
-        objective: relaxation.lagrangian(cost, &[]) / unit,
+        objective: relaxation.lagrangian(objective, &[]) / unit,
         moments: DMatrix::identity(size, size),
         slack: DMatrix::identity(size, size),
         multipliers: vec![0.0; relaxation.len() + 1],

@@ -13,6 +13,9 @@ pub mod sdp;
 mod stationary;
 
 pub use constraints::Relaxation;
+pub(super) use constraints::{Form, rotation_identities};
+
+use nalgebra::DMatrix;
 
 use super::cost::{PairCost, Point};
 
@@ -40,35 +43,65 @@ pub struct Bound {
 
 /// The least bound that counts as meeting `value`, a cost of this pair.
 pub fn needed_to_meet(cost: &PairCost, value: f64) -> f64 {
+    needed_for(&cost.matrix, value)
+}
+
+/// As [`needed_to_meet`], for any objective `Q`.
+pub(super) fn needed_for(objective: &DMatrix<f64>, value: f64) -> f64 {
     /// Share of the cost that may stay unproved.
     const RELATIVE_GAP: f64 = 1e-4;
     /// Share of the trace of `Q` that may: below it a cost is rounding error.
     const ABSOLUTE_GAP: f64 = 1e-10;
-    value * (1.0 - RELATIVE_GAP) - ABSOLUTE_GAP * cost.matrix.trace()
+    value * (1.0 - RELATIVE_GAP) - ABSOLUTE_GAP * objective.trace()
 }
 
 /// Raises a bound until it reaches `target` or cannot. `candidate` is the believed minimum.
 pub fn prove(relaxation: &Relaxation, cost: &PairCost, candidate: Option<&Point>, target: f64) -> Bound {
-    let mut best = check::least_squares(cost);
+    let best = check::least_squares(cost);
     if best >= target {
         return Bound { value: best, route: Route::LeastSquares };
     }
-    let stationary = candidate.and_then(|point| stationary::Projection::new(relaxation, cost, point));
+    let candidate = candidate.map(|point| relaxation.extend(cost, point));
+    let check = |multipliers: &[f64]| check::bound(relaxation, cost, multipliers);
+    let found = search(relaxation, &cost.matrix, candidate.as_deref(), target, check);
+    let value = best.max(found.value);
+    match found.settled_by {
+        Some(route) => Bound { value, route },
+        None => Bound { value: value.max(sdp::solve(relaxation, cost).bound), route: Route::Sdp },
+    }
+}
+
+/// What [`search`] found.
+pub(super) struct Found {
+    /// The best checked bound, in m².
+    pub value: f64,
+    /// `None` after numerical trouble: better multipliers may then exist.
+    pub settled_by: Option<Route>,
+}
+
+/// Tries the stationary multipliers and then the central path, until `check` gives `target`.
+/// `candidate` is the vector of the believed minimum. The work is bounded.
+pub(super) fn search(
+    relaxation: &Relaxation,
+    objective: &DMatrix<f64>,
+    candidate: Option<&[f64]>,
+    target: f64,
+    check: impl Fn(&[f64]) -> f64,
+) -> Found {
+    let mut best = 0.0;
+    let stationary = candidate.and_then(|vector| stationary::Projection::new(relaxation, objective, vector));
     if let Some(projection) = &stationary {
-        best = best.max(check::bound(relaxation, cost, &projection.nearest(&vec![0.0; relaxation.len()])));
+        best = check(&projection.nearest(&vec![0.0; relaxation.len()]));
         if best >= target {
-            return Bound { value: best, route: Route::Stationary };
+            return Found { value: best, settled_by: Some(Route::Stationary) };
         }
     }
-    let settled = interior::follow_path(relaxation, cost, |multipliers| {
-        best = best.max(check::bound(relaxation, cost, multipliers));
+    let settled = interior::follow_path(relaxation, objective, |multipliers| {
+        best = best.max(check(multipliers));
         if let Some(projection) = &stationary {
-            best = best.max(check::bound(relaxation, cost, &projection.nearest(multipliers)));
+            best = best.max(check(&projection.nearest(multipliers)));
         }
         best >= target
     });
-    if settled {
-        return Bound { value: best, route: Route::Interior };
-    }
-    Bound { value: best.max(sdp::solve(relaxation, cost).bound), route: Route::Sdp }
+    Found { value: best, settled_by: settled.then_some(Route::Interior) }
 }

@@ -3,7 +3,6 @@
 use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 use super::Relaxation;
-use crate::solver::cost::{PairCost, Point};
 
 /// Projects onto the multipliers with `Σ λ_i A_i z = Q z` in every entry but the first.
 pub(super) struct Projection {
@@ -14,15 +13,13 @@ pub(super) struct Projection {
 }
 
 impl Projection {
-    pub fn new(relaxation: &Relaxation, cost: &PairCost, point: &Point) -> Option<Self> {
-        let vector = relaxation.extend(cost, point);
+    pub fn new(relaxation: &Relaxation, objective: &DMatrix<f64>, vector: &[f64]) -> Option<Self> {
         let mut normals = DMatrix::zeros(relaxation.size, relaxation.len());
         for (index, form) in relaxation.forms.iter().enumerate() {
             form.iter().for_each(|&(row, column, value)| normals[(row, index)] += value * vector[column]);
         }
         normals.row_mut(0).fill(0.0);
-        let product = cost.times(&cost.lift(point));
-        let slope = DVector::from_fn(relaxation.size, |row, _| product.get(row).copied().unwrap_or(0.0));
+        let slope = relaxation.lagrangian(objective, &[]) * DVector::from_column_slice(vector);
         // The normals do not span the directions along the feasible set.
         let mut gram = &normals * normals.transpose();
         let ridge = 1e-10 * gram.trace();
