@@ -9,6 +9,7 @@ pub(crate) mod assignment;
 pub mod cost;
 pub(crate) mod lanes;
 pub mod lifting;
+pub mod link;
 pub mod local;
 pub mod moments;
 pub mod placement;
