@@ -87,11 +87,9 @@ fn a_missing_mounting_is_explained() {
 
 /// The digests were made with rosbags 0.11.9: FNV-1a over each message's time, topic and bytes, sorted.
 #[test]
+#[cfg_attr(not(has_real_bags), ignore = "needs ../shared/data/bags; once it is there, touch build.rs")]
 fn real_bags_hold_the_messages_that_rosbags_finds() {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../shared/data/bags");
-    if !folder.exists() {
-        return println!("skipped: {} is absent", folder.display());
-    }
     for (name, count, expected) in [
         ("empty", 0, 0xcbf2_9ce4_8422_2325_u64),
         ("nav2_turtlebot.mcap", 8197, 0xaa61_3f67_2348_78ea),

@@ -98,8 +98,11 @@ fn another_nodes_tags_are_of_the_rectified_image_and_half_a_pixel_off() {
 }
 
 #[test]
+#[cfg_attr(not(has_real_photos), ignore = "needs ../shared/data/apriltag; once it is there, touch build.rs")]
 fn finds_every_tag_that_the_library_finds_in_real_photos() {
-    for path in crate::photos::paths() {
+    let paths = crate::photos::paths();
+    assert!(!paths.is_empty());
+    for path in paths {
         let found =
             pixels(&detector(DetectorType::Apriltag), Image::Compressed(&std::fs::read(&path).unwrap()));
         let expected = crate::photos::reference_centres(&path);
