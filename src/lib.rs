@@ -35,8 +35,14 @@ pub mod solution;
 #[doc(hidden)]
 pub mod solver;
 
-#[doc(hidden)]
-pub mod association;
+mod constants;
+mod statistics;
+
+mod graph;
+
+mod association;
+
+mod verdict;
 
 #[doc(hidden)]
 pub mod localizer;
@@ -66,9 +72,8 @@ pub mod node;
 #[doc(hidden)]
 pub mod simulation;
 
-pub use association::{SolveError, solve};
 pub use geometry::{Direction, Pose, Rotation, Similarity, Stamp, Trajectory, Vec3};
-pub use localizer::{Localizer, Rejected};
+pub use localizer::{Localizer, Rejected, SolveError, solve};
 pub use observations::{Bearing, Observations, TeammateId, TrackId};
 pub use parameters::{InvalidParameter, Limits, Model, Motion, Odometry, Parameters, Window};
 pub use solution::{Certificate, Coverage, Estimate, Solution, Verdict};

@@ -43,9 +43,9 @@ pub struct TrackId(pub i64);
 #[derive(Debug, Clone, Copy, PartialEq)]
 #[non_exhaustive]
 pub struct Bearing {
-    /// When the image was taken, on the observer's clock.
+    /// When the image was taken, on the clock of the robot that took it.
     pub stamp: Stamp,
-    /// The camera's mounting on the observer.
+    /// The camera's mounting on that robot.
     pub body_from_camera: Pose,
     /// Towards the marker, in the camera's frame.
     pub direction: Direction,
@@ -74,4 +74,25 @@ pub struct Observations {
     pub teammates: BTreeMap<TeammateId, Trajectory>,
     /// In any order.
     pub bearings: Vec<Bearing>,
+    /// What each teammate saw, on its own clock. Their `body_from_camera` is on that teammate.
+    pub teammate_bearings: BTreeMap<TeammateId, Vec<Bearing>>,
+    /// The images in which a teammate, or with `None` the observer, detected nothing. They may be left out.
+    pub empty_frames: Vec<(Option<TeammateId>, Stamp)>,
+}
+
+impl Observations {
+    /// Adds what a teammate, or with `None` the observer, detected in one image.
+    pub(crate) fn add_frame(&mut self, seer: Option<TeammateId>, stamp: Stamp, bearings: Vec<Bearing>) {
+        match seer {
+            seer if bearings.is_empty() => self.empty_frames.push((seer, stamp)),
+            None => self.bearings.extend(bearings),
+            Some(name) => self.teammate_bearings.entry(name).or_default().extend(bearings),
+        }
+    }
+
+    /// Every robot's bearings, the observer's first.
+    pub(crate) fn all_bearings(&self) -> impl Iterator<Item = (Option<&TeammateId>, &[Bearing])> + Clone {
+        let shared = self.teammate_bearings.iter().map(|(name, bearings)| (Some(name), bearings.as_slice()));
+        [(None, self.bearings.as_slice())].into_iter().chain(shared)
+    }
 }

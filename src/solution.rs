@@ -17,6 +17,8 @@ pub struct Solution {
     pub certificate: Certificate,
     /// Every teammate whose odometry is known.
     pub teammates: BTreeMap<TeammateId, Verdict>,
+    /// For each teammate that is not localized, the kind of its reason: a word from `docs/troubleshooting.md`.
+    pub reason_codes: BTreeMap<TeammateId, &'static str>,
     /// Standard deviation per axis of the bearings' residuals, once something fits.
     pub observed_noise_deg: Option<f64>,
     /// Suspected faults of the set-up, each with what to do about it.
@@ -128,6 +130,10 @@ pub struct Estimate {
     pub tracks: Vec<TrackId>,
     /// How many bearings the fit rests on.
     pub sightings: usize,
+    /// The robots that took those bearings. `None` is the observer.
+    pub seen_by: Vec<Option<TeammateId>>,
+    /// Whether every link between the observer and this teammate is certified.
+    pub certified: bool,
 }
 
 /// The numbers behind the verdicts, for reports.

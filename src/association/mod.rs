@@ -1,42 +1,16 @@
-//! Who is who: from anonymous bearings to a verdict on each teammate.
+//! Who is who.
 //!
-//! Candidates come from whole input tracks ([`contest`]) or from samples of [`tracklets`]
-//! ([`proposals`]), once [`scenery`] is out of the way. Each grows over the rays that it predicts
-//! ([`gather`]), and must beat chance ([`evidence`]) and every rival ([`contest`]) before
-//! [`verdicts`] asks whether it is precise enough to publish.
-#![allow(rustdoc::private_intra_doc_links)]
+//! Each [`camera`] turns its frames into measurements in the [`window`], and explains them without any teammate.
+//! The [`search`] weighs hypotheses against that null model. One that wins joins two [`confirmed`] groups, which
+//! then take new measurements by [`matching`]. The [`team`] does all that step by step.
 
-mod candidate;
-mod claims;
-mod clock;
-mod contest;
-mod context;
-mod error;
-
-mod estimate;
-mod evidence;
-mod field;
-mod gather;
-mod heading;
-mod live;
-mod margin;
-mod motion;
-mod mounting;
+mod camera;
+pub mod confirmed;
+mod fit;
+mod matching;
 mod presence;
-mod proof;
-mod proposals;
-mod sampling;
-mod scenery;
-mod search;
-mod summary;
-mod tracklets;
-mod twin;
-mod verdicts;
-mod view;
-mod wanderer;
-mod whole;
-mod whole_tracks;
+pub mod search;
+mod team;
+pub mod window;
 
-pub use error::SolveError;
-pub(crate) use live::Follower;
-pub use whole::{judge_given, solve};
+pub use team::{Doubt, Team};

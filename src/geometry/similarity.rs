@@ -37,6 +37,12 @@ impl Similarity {
         Pose::from_parts(translation.into(), self.rotation)
     }
 
+    /// This map after another.
+    pub(crate) fn after(&self, first: &Self) -> Self {
+        let (rotation, scale) = (self.rotation * first.rotation, self.scale * first.scale);
+        Self { rotation, translation: self.map_point(&first.translation), scale }
+    }
+
     /// The map back.
     pub fn inverse(&self) -> Self {
         let (rotation, scale) = (self.rotation.inverse(), 1.0 / self.scale);

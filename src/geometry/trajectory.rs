@@ -61,15 +61,22 @@ impl Trajectory {
     }
 
     /// The stamps, from sample `first` on, at which the pose leaps farther than motion explains:
-    /// by `max_jump` in position, or by a large angle. A new frame starts at each.
+    /// by `max_jump` in position, by a large angle, or by a little and onto the origin. A new frame starts at each.
     pub(crate) fn jumps(&self, first: usize, max_jump: f64) -> impl Iterator<Item = Stamp> {
         /// A hard manoeuvre, in m/s² and rad/s².
         const ACCELERATION: f64 = 10.0;
         const ANGULAR_ACCELERATION: f64 = 30.0;
         /// In radians.
         const MAX_TURN: f64 = 0.5;
+        /// Odometry starts within this many metres of its origin, and motion seldom ends there.
+        const ORIGIN: f64 = 0.02;
         self.samples[first.saturating_sub(2)..].windows(3).filter_map(move |triple| {
             let [(t0, a), (t1, b), (t2, c)] = triple else { return None };
+            if c.translation.vector.norm() < ORIGIN
+                && swerves([&triple[0], &triple[1], &triple[2]], max_jump / 2.0)
+            {
+                return Some(*t2);
+            }
             let step = (c.translation.vector - b.translation.vector).norm_squared();
             if step < max_jump * max_jump
                 && b.rotation.dot(&c.rotation).abs() > 1.0 - MAX_TURN * MAX_TURN / 9.0
@@ -88,6 +95,17 @@ impl Trajectory {
                 turn > MAX_TURN + explained(a.rotation.angle_to(&b.rotation), ANGULAR_ACCELERATION);
             (has_leapt || has_spun).then_some(*t2)
         })
+    }
+
+    /// Whether the sample at `index` ends a silence, and is not where the motion before that leads.
+    pub(crate) fn swerves_at(&self, index: usize, max_jump: f64) -> bool {
+        /// A silence lasts at least this many usual periods, and this many seconds.
+        const PERIODS: f64 = 2.5;
+        const LEAST: f64 = 0.15;
+        let Some([a, b, c]) = index.checked_sub(2).and_then(|first| self.samples.get(first..=index)) else {
+            return false;
+        };
+        c.0.seconds_since(b.0) > LEAST.max(PERIODS * b.0.seconds_since(a.0)) && swerves([a, b, c], max_jump)
     }
 
     /// Keeps the poses that are wanted between the stamps of their two neighbours.
@@ -115,6 +133,19 @@ impl FromIterator<(Stamp, Pose)> for Trajectory {
         samples.dedup_by_key(|sample| sample.0);
         Self { samples }
     }
+}
+
+/// Whether the third pose is far both from the second and from where the first two lead.
+fn swerves([(t0, a), (t1, b), (t2, c)]: [&(Stamp, Pose); 3], max_jump: f64) -> bool {
+    /// Metres that a radian of error is worth: it swings a teammate at about this range.
+    const ARM: f64 = 2.5;
+    let share = t2.seconds_since(*t1) / t1.seconds_since(*t0);
+    let is_far = |share: f64| {
+        let position = b.translation.vector + (b.translation.vector - a.translation.vector) * share;
+        let attitude = Rotation::new((b.rotation / a.rotation).scaled_axis() * share) * b.rotation;
+        (c.translation.vector - position).norm().max(ARM * attitude.angle_to(&c.rotation)) > max_jump
+    };
+    is_far(0.0) && is_far(share)
 }
 
 fn interpolate(before: &Pose, after: &Pose, share: f64) -> Pose {

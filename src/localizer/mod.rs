@@ -1,21 +1,34 @@
 //! Messages in, estimates out: the estimator behind both the node and `replay`.
 
+mod checks;
+mod error;
+pub(crate) mod recorded;
+mod second_opinion;
 mod stream;
-mod window;
+mod whole;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
 
-use stream::{Event, Stream};
+pub use error::SolveError;
+use stream::{Event, LEAP, Stream};
+pub use whole::{judge_given, solve};
 
-use crate::association::Follower;
-use crate::geometry::{Pose, Stamp, Trajectory};
-use crate::observations::{Bearing, MAX_BEARINGS_PER_FRAME, MAX_TEAMMATES, Observations, TeammateId};
+use crate::association::window::OBSERVER;
+use crate::association::{Doubt, Team};
+use crate::constants::KEYFRAME_PERIOD;
+use crate::geometry::{Pose, Stamp};
+use crate::graph::RobotId;
+use crate::observations::{Bearing, MAX_BEARINGS_PER_FRAME, MAX_TEAMMATES, TeammateId};
 use crate::parameters::{InvalidParameter, Parameters};
-use crate::solution::{Solution, Verdict};
+use crate::solution::Solution;
+use crate::verdict::{Judge, Reason};
 
-/// Seconds of data between updates.
-const UPDATE_PERIOD: f64 = 0.5;
+/// Most frames of one camera that wait for its robot's odometry.
+const MAX_WAITING: usize = 1000;
+/// Updates without any link after which the camera's axes are questioned, on the data of that time. Each later
+/// attempt waits twice as long.
+const FRUITLESS: u32 = 40;
 
 /// Why a message was not taken. The estimate is unchanged by it.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
@@ -43,13 +56,17 @@ pub enum Rejected {
 /// Follows a team as its messages arrive, in any order.
 #[derive(Debug)]
 pub struct Localizer {
-    parameters: Parameters,
-    window: Observations,
-    observer: Stream,
-    teammates: BTreeMap<TeammateId, Stream>,
-    follower: Follower,
+    team: Team,
+    judge: Judge,
+    numbers: BTreeMap<TeammateId, RobotId>,
+    /// One for each robot of the team.
+    streams: Vec<Stream>,
     solution: Solution,
-    last_update: Option<Stamp>,
+    /// The keyframe that had begun at the last update.
+    last_update: Option<i64>,
+    /// Updates in a row with detections and no link, and what may be behind that.
+    fruitless: u32,
+    axes_warning: Option<String>,
     /// Whether `solution` has changed since `update` last returned it.
     has_news: bool,
 }
@@ -58,54 +75,44 @@ impl Localizer {
     /// A localizer that has heard nothing.
     pub fn new(parameters: Parameters) -> Result<Self, InvalidParameter> {
         parameters.validate()?;
-        Ok(Self {
-            parameters,
-            window: Observations::default(),
-            observer: Stream::default(),
-            teammates: BTreeMap::new(),
-            follower: Follower::default(),
+        Ok(Self::unchecked(&parameters))
+    }
+
+    fn unchecked(parameters: &Parameters) -> Self {
+        let team = Team::new(parameters);
+        Self {
+            judge: Judge::new(&team),
+            team,
+            numbers: BTreeMap::new(),
+            streams: vec![Stream::default()],
             solution: Solution::default(),
             last_update: None,
+            fruitless: 0,
+            axes_warning: None,
             has_news: false,
-        })
+        }
     }
 
     /// Lists a teammate, so that it has a verdict even before it is heard.
     pub fn expect_teammate(&mut self, name: &TeammateId) -> Result<(), Rejected> {
-        if !self.teammates.contains_key(name) {
-            if self.teammates.len() == MAX_TEAMMATES {
-                return Err(Rejected::TooMany("teammates", MAX_TEAMMATES));
-            }
-            self.teammates.insert(name.clone(), Stream::default());
-            self.window.teammates.insert(name.clone(), Trajectory::default());
+        self.number(Some(name)).map(drop)
+    }
+
+    fn number(&mut self, teammate: Option<&TeammateId>) -> Result<RobotId, Rejected> {
+        let Some(name) = teammate else { return Ok(OBSERVER) };
+        if let Some(number) = self.numbers.get(name) {
+            return Ok(*number);
         }
-        Ok(())
+        if self.numbers.len() == MAX_TEAMMATES {
+            return Err(Rejected::TooMany("teammates", MAX_TEAMMATES));
+        }
+        self.streams.push(Stream::default());
+        Ok(*self.numbers.entry(name.clone()).or_insert(self.team.window.add_robot(name.as_str())))
     }
 
     /// Takes a pose from the observer's odometry.
     pub fn add_observer_pose(&mut self, stamp: Stamp, odometry_from_body: Pose) -> Result<(), Rejected> {
-        let Observations { observer, bearings, .. } = &mut self.window;
-        match take_pose(
-            &mut self.observer,
-            observer,
-            (stamp, odometry_from_body),
-            bearings,
-            &self.parameters,
-        )? {
-            Event::Continued => {}
-            Event::Restarted => {
-                self.follower = Follower::default();
-                self.withdraw(
-                    |_| true,
-                    "the observer's odometry jumped to a new frame; the search starts anew",
-                );
-            }
-            Event::ClockWentBack => {
-                self.reset();
-                self.window.observer.insert(stamp, odometry_from_body);
-            }
-        }
-        Ok(())
+        self.add_pose(OBSERVER, stamp, odometry_from_body)
     }
 
     /// Takes a pose from a teammate's odometry, stamped by that teammate's clock.
@@ -115,56 +122,114 @@ impl Localizer {
         stamp: Stamp,
         odometry_from_body: Pose,
     ) -> Result<(), Rejected> {
-        self.expect_teammate(name)?;
-        let Observations { teammates, bearings, .. } = &mut self.window;
-        let (stream, trajectory) =
-            (self.teammates.entry(name.clone()).or_default(), teammates.entry(name.clone()).or_default());
-        if take_pose(stream, trajectory, (stamp, odometry_from_body), bearings, &self.parameters)?
-            != Event::Continued
-        {
-            self.follower.forget(name);
-            self.withdraw(
-                |other| other == name,
-                "its odometry jumped to a new frame; the search starts anew",
-            );
+        let robot = self.number(Some(name))?;
+        self.add_pose(robot, stamp, odometry_from_body)
+    }
+
+    fn add_pose(&mut self, robot: RobotId, stamp: Stamp, pose: Pose) -> Result<(), Rejected> {
+        let (window, stream) = (&mut self.team.window, &mut self.streams[robot]);
+        let (poses, keyframe) = (&mut window.robots[robot].odometry.poses, window.timeline.keyframe(stamp));
+        let event = stream.add(poses, stamp, pose, &window.parameters.odometry)?;
+        stream.thin(poses, window.parameters.window.max_age);
+        match event {
+            Event::Continued => {}
+            // Before the first update there are no keyframes, and nothing to take back.
+            Event::Resumed | Event::Swerved if self.last_update.is_none() => {}
+            Event::Resumed | Event::Swerved => {
+                self.team.doubt(
+                    robot,
+                    if event == Event::Swerved { Doubt::Swerve(keyframe) } else { Doubt::Silence(keyframe) },
+                );
+                self.withdraw(robot, &Reason::Unconfirmed);
+            }
+            Event::ClockWentBack if robot == OBSERVER => {
+                self.reset();
+                self.team.window.robots[OBSERVER].odometry.poses.insert(stamp, pose);
+            }
+            Event::Restarted(_) | Event::ClockWentBack => {
+                let at = if let Event::Restarted(at) = event { at } else { self.solution.stamp };
+                self.team.restart(robot, at);
+                let what = match robot {
+                    OBSERVER => "the observer's odometry jumped to a new frame",
+                    _ => "its odometry jumped to a new frame",
+                };
+                self.withdraw(robot, &Reason::Restarted(what));
+            }
         }
         Ok(())
     }
 
-    /// Takes all the detections of one camera frame.
+    /// Takes all the detections of one frame of the observer's camera.
     pub fn add_bearings(&mut self, bearings: &[Bearing]) -> Result<(), Rejected> {
-        if bearings.len() > MAX_BEARINGS_PER_FRAME {
-            return Err(Rejected::TooMany("bearings in one frame", MAX_BEARINGS_PER_FRAME));
-        }
-        if !bearings.iter().all(Bearing::is_finite) {
-            return Err(Rejected::NotFinite);
-        }
-        for frame in bearings.chunk_by(|a, b| a.stamp == b.stamp) {
-            window::add_frame(&mut self.window.bearings, frame, &self.parameters.window);
-        }
+        check_frame(bearings)?;
+        bearings
+            .chunk_by(|a, b| a.stamp == b.stamp)
+            .try_for_each(|frame| self.add_frame(None, frame[0].stamp, frame))
+    }
+
+    /// Takes what a teammate, or with `None` the observer, detected in the image with this stamp. An image with
+    /// no detections counts too.
+    pub fn add_frame(
+        &mut self,
+        seer: Option<&TeammateId>,
+        stamp: Stamp,
+        bearings: &[Bearing],
+    ) -> Result<(), Rejected> {
+        check_frame(bearings)?;
+        let robot = self.number(seer)?;
+        let camera = &mut self.team.window.robots[robot].camera;
+        camera.add_frame(stamp, bearings);
+        camera.limit_waiting(MAX_WAITING, None);
         Ok(())
     }
 
     /// Does the work that is due by the data's stamps, and returns the new state if there is one:
     /// twice a second of data, and at once when a transform is withdrawn. Cheap when nothing is due.
     pub fn update(&mut self) -> Option<&Solution> {
-        let is_due =
-            |now: &Stamp| self.last_update.is_none_or(|last| now.seconds_since(last) >= 0.99 * UPDATE_PERIOD);
-        let now = self.window.observer.span().map(|span| span.1);
-        if let Some(now) = now.filter(is_due) {
-            let started = Instant::now();
-            window::trim_frames(&mut self.window, &self.parameters.window, now);
-            let (solution, confirmed) = self.follower.update(&self.window, &self.parameters, now);
-            self.solution = solution;
-            self.doubt_stale_locks(now, &confirmed);
-            self.solution.solve_seconds = started.elapsed().as_secs_f64();
-            (self.last_update, self.has_news) = (Some(now), true);
+        let span = self.team.window.robots[OBSERVER].odometry.poses.span();
+        if let Some((first, now)) = span {
+            if self.last_update.is_none() {
+                self.team.window.timeline.start = first;
+            }
+            let keyframe = self.team.window.timeline.keyframe(now);
+            if self.last_update.replace(keyframe) != Some(keyframe) {
+                self.step(now);
+            }
         }
         if !std::mem::take(&mut self.has_news) {
             return None;
         }
-        self.solution.stamp = now.unwrap_or(self.solution.stamp);
+        self.solution.stamp = span.map_or(self.solution.stamp, |span| span.1);
         Some(&self.solution)
+    }
+
+    fn step(&mut self, now: Stamp) {
+        let started = Instant::now();
+        let latest = Some(now.offset_by(2.0 * LEAP));
+        self.team.window.robots.iter_mut().for_each(|robot| robot.camera.limit_waiting(MAX_WAITING, latest));
+        self.team.step(now);
+        self.question_axes(now);
+        self.solution = self.judge.solution(&self.team, now);
+        self.solution.warnings.extend(self.axes_warning.clone());
+        self.solution.solve_seconds = started.elapsed().as_secs_f64();
+        self.has_news = true;
+    }
+
+    fn question_axes(&mut self, now: Stamp) {
+        let window = &self.team.window;
+        let is_used = self.team.tally.detections.keys().any(|[seer, _]| *seer == OBSERVER);
+        if is_used || !window.robots[OBSERVER].camera.is_usable() {
+            (self.fruitless, self.axes_warning) = (0, None);
+            return;
+        }
+        self.fruitless = self.fruitless.saturating_add(1);
+        let is_due =
+            self.fruitless.is_multiple_of(FRUITLESS) && (self.fruitless / FRUITLESS).is_power_of_two();
+        if is_due && self.axes_warning.is_none() {
+            let recent =
+                second_opinion::recent(window, now.offset_by(-f64::from(FRUITLESS) * KEYFRAME_PERIOD));
+            self.axes_warning = second_opinion::on_axes(&recent, &window.parameters);
+        }
     }
 
     /// The state as of the last update.
@@ -174,70 +239,37 @@ impl Localizer {
 
     /// When a teammate's frame, or with `None` the observer's, last may have changed: at a jump, or in a silence.
     pub(crate) fn frame_start(&self, teammate: Option<&TeammateId>) -> Option<Stamp> {
-        let stream = teammate.map_or(Some(&self.observer), |name| self.teammates.get(name))?;
+        let stream =
+            &self.streams[teammate.map_or(Some(&OBSERVER), |name| self.numbers.get(name)).copied()?];
         stream.restarted_at.max(stream.resumed_at)
     }
 
     /// Forgets all data, as when the clock jumps back. Teammates stay listed.
     pub fn reset(&mut self) {
-        (self.observer, self.follower, self.last_update) = Default::default();
-        self.teammates.values_mut().for_each(|stream| *stream = Stream::default());
-        self.window.teammates.values_mut().for_each(|trajectory| *trajectory = Trajectory::default());
-        (self.window.observer, self.window.bearings) = Default::default();
-        self.withdraw(|_| true, "the clock jumped back; everything starts anew");
+        let fresh = Self::unchecked(&self.team.window.parameters);
+        let Self { numbers, solution, has_news, .. } = std::mem::replace(self, fresh);
+        numbers.keys().for_each(|name| _ = self.expect_teammate(name));
+        (self.solution, self.has_news) = (solution, has_news);
+        self.withdraw(OBSERVER, &Reason::Restarted("the clock jumped back"));
     }
 
-    fn withdraw(&mut self, is_affected: impl Fn(&TeammateId) -> bool, reason: &str) {
-        for (name, verdict) in self.solution.teammates.iter_mut().filter(|(name, _)| is_affected(name)) {
+    /// Takes back at once what rests on a robot's frame: for the observer, everything.
+    fn withdraw(&mut self, robot: RobotId, reason: &Reason) {
+        let solution = &mut self.solution;
+        for (name, _) in self.numbers.iter().filter(|(_, number)| robot == OBSERVER || **number == robot) {
+            let Some(verdict) = solution.teammates.get(name) else { continue };
             self.has_news |= verdict.estimate().is_some();
-            *verdict = Verdict::Unseen(reason.into());
-            self.solution.evidence.residuals.remove(name);
+            solution.withhold(name, reason);
         }
-        if self.solution.teammates.values().all(|verdict| verdict.estimate().is_none()) {
-            self.solution.certificate = Default::default();
-        }
-    }
-
-    /// A frame is published only while its odometry flows, and once it has been seen since any silence.
-    fn doubt_stale_locks(&mut self, now: Stamp, confirmed: &BTreeMap<TeammateId, Stamp>) {
-        let doubt = |(name, verdict): (&TeammateId, &Verdict)| {
-            let offset = verdict.estimate().map_or(0.0, |estimate| estimate.time_offset);
-            let silence = now.offset_by(offset).seconds_since(self.window.teammates.get(name)?.span()?.1);
-            let resumed = self
-                .teammates
-                .get(name)?
-                .resumed_at
-                .map(|stamp| stamp.offset_by(-offset))
-                .max(self.observer.resumed_at);
-            let reason = if silence > self.parameters.odometry.max_gap {
-                format!(
-                    "its newest odometry is {silence:.0} s old; check that it is running, its link, and its clock"
-                )
-            } else if resumed > Some(*confirmed.get(name)?) {
-                "odometry was silent for a while and may have restarted; it has to be seen again".into()
-            } else {
-                return None;
-            };
-            Some((name.clone(), reason))
-        };
-        for (name, reason) in self.solution.teammates.iter().filter_map(doubt).collect::<Vec<_>>() {
-            self.withdraw(|other| *other == name, &reason);
+        if solution.teammates.values().all(|verdict| verdict.estimate().is_none()) {
+            solution.certificate = Default::default();
         }
     }
 }
 
-fn take_pose(
-    stream: &mut Stream,
-    trajectory: &mut Trajectory,
-    (stamp, pose): (Stamp, Pose),
-    bearings: &[Bearing],
-    parameters: &Parameters,
-) -> Result<Event, Rejected> {
-    let event = stream.add(trajectory, stamp, pose, &parameters.odometry)?;
-    // Thinning once the length has grown by a share keeps its cost per pose constant.
-    if trajectory.samples().len() > stream.thinned_to + stream.thinned_to / 4 + 100 {
-        window::thin(trajectory, bearings, parameters);
-        stream.thinned_to = trajectory.samples().len();
+fn check_frame(bearings: &[Bearing]) -> Result<(), Rejected> {
+    if bearings.len() > MAX_BEARINGS_PER_FRAME {
+        return Err(Rejected::TooMany("bearings in one frame", MAX_BEARINGS_PER_FRAME));
     }
-    Ok(event)
+    if bearings.iter().all(Bearing::is_finite) { Ok(()) } else { Err(Rejected::NotFinite) }
 }

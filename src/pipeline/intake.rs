@@ -18,8 +18,8 @@ pub enum Datum {
     Observer(Stamp, Pose),
     /// A teammate's body in its odometry frame.
     Teammate(TeammateId, Stamp, Pose),
-    /// The detections of one camera frame.
-    Bearings(Vec<Bearing>),
+    /// What a teammate, or with `None` the observer, detected in one image.
+    Frame(Option<TeammateId>, Stamp, Vec<Bearing>),
 }
 
 impl Datum {
@@ -30,7 +30,7 @@ impl Datum {
             Self::Teammate(name, stamp, pose) => {
                 _ = observations.teammates.entry(name).or_default().insert(stamp, pose)
             }
-            Self::Bearings(bearings) => observations.bearings.extend(bearings),
+            Self::Frame(seer, stamp, bearings) => observations.add_frame(seer, stamp, bearings),
         }
     }
 }
@@ -194,9 +194,7 @@ impl Intake {
                 "there are {tracks} tracks for {directions} directions; give one for each, or none"
             ));
         }
-        if directions > 0 {
-            self.mountings.waiting.push_back((role.clone(), array));
-        }
+        self.mountings.waiting.push_back((role.clone(), array));
         Ok(())
     }
 
@@ -212,6 +210,6 @@ impl Intake {
                     .refuse(role, format!("in direction {index} at {stamp} s {error}; check the detector")),
             }
         }
-        Datum::Bearings(bearings)
+        Datum::Frame(None, stamp, bearings)
     }
 }

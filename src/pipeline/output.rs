@@ -90,6 +90,8 @@ mod tests {
     #[test]
     fn doubt_about_the_frames_yaw_grows_with_the_lever() {
         let estimate = Estimate {
+            seen_by: vec![None],
+            certified: false,
             observer_from_teammate: Similarity {
                 scale: 2.0,
                 translation: Vec3::y(),

@@ -13,8 +13,7 @@ impl Pipeline {
         let (role, stamp) = match &datum {
             Datum::Observer(stamp, _) => (Role::Observer, *stamp),
             Datum::Teammate(name, stamp, _) => (Role::Teammate(name.clone()), *stamp),
-            Datum::Bearings(bearings) if bearings.is_empty() => return Vec::new(),
-            Datum::Bearings(bearings) => (Role::Bearings, bearings[0].stamp),
+            Datum::Frame(_, stamp, _) => (Role::Bearings, *stamp),
         };
         if self.clock.is_leftover(stamp) {
             return Vec::new();
@@ -53,9 +52,9 @@ impl Pipeline {
         let taken = match datum {
             Datum::Observer(stamp, pose) => self.localizer.add_observer_pose(*stamp, *pose),
             Datum::Teammate(name, stamp, pose) => self.localizer.add_teammate_pose(name, *stamp, *pose),
-            Datum::Bearings(bearings) => {
-                self.has_seen_marker = true;
-                self.localizer.add_bearings(bearings)
+            Datum::Frame(seer, stamp, bearings) => {
+                self.has_seen_marker |= !bearings.is_empty();
+                self.localizer.add_frame(seer.as_ref(), *stamp, bearings)
             }
         };
         taken.map_err(|why| why.to_string())
@@ -66,7 +65,7 @@ impl Pipeline {
         let (robot, teammate) = match datum {
             Datum::Observer(..) => (self.name.as_str(), None),
             Datum::Teammate(name, ..) => (name.as_str(), Some(name)),
-            Datum::Bearings(_) => return false,
+            Datum::Frame(..) => return false,
         };
         self.team.freshness.set_frame_start(robot, self.localizer.frame_start(teammate))
     }

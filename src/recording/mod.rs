@@ -136,7 +136,7 @@ impl Recording {
                 }
             };
             for datum in data {
-                poses += usize::from(!matches!(datum, Datum::Bearings(_)));
+                poses += usize::from(!matches!(datum, Datum::Frame(..)));
                 datum.add_to(&mut observations);
             }
             if poses > MAX_POSES || observations.bearings.len() > MAX_BEARINGS {

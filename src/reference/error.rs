@@ -1,6 +1,6 @@
 //! Why one of the paper's methods gives no answer.
 
-use crate::association::SolveError;
+use crate::localizer::SolveError;
 
 const INSTEAD: &str = "leave out --method to use the default, `separable`";
 

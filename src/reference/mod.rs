@@ -16,7 +16,7 @@ pub use answer::{Answer, Fit};
 pub use error::ReferenceError;
 pub use problem::{Pair, Problem};
 
-use crate::association::judge_given;
+use crate::localizer::judge_given;
 use crate::observations::Observations;
 use crate::parameters::Parameters;
 use crate::simulation::seeded;

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use nalgebra::Matrix3;
 
 use super::{Fit, ReferenceError};
-use crate::association::SolveError;
 use crate::geometry::{Pose, Rotation, Similarity, Stamp, Trajectory, Vec3};
+use crate::localizer::SolveError;
 use crate::observations::{Observations, TeammateId, TrackId};
 use crate::parameters::{Motion, Parameters};
 use crate::solver::cost::PairCost;
@@ -64,13 +64,11 @@ impl Problem {
             let Some([teammates @ .., observer]) = poses.as_deref() else { continue };
             for ((_, path), pose) in paths.iter_mut().zip(teammates) {
                 let (position, attitude) = (pose.translation.vector, pose.rotation);
-                path.push(Body { position, attitude, ..Body::default() });
+                path.push(Body { position, attitude });
             }
-            let time = image[0].stamp.seconds_since(bearings[0].stamp);
             for (track, bearing) in image.iter().filter_map(|bearing| Some((bearing.track?, bearing))) {
                 let camera = observer * bearing.body_from_camera;
-                let ray =
-                    Ray::new(time, camera.translation.vector, camera.rotation * *bearing.direction, 0.0);
+                let ray = Ray::new(camera.translation.vector, camera.rotation * *bearing.direction);
                 tracks.entry(track).or_default().push((frame, ray));
                 unused_bearings -= 1;
             }

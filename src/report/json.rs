@@ -11,7 +11,9 @@ const FORMAT: u32 = 1;
 /// The answer of `solve`.
 pub fn solution(solution: &Solution) -> Value {
     let certificate = &solution.certificate;
-    let teammates = solution.teammates.iter().map(|(name, verdict)| (name.to_string(), teammate(verdict)));
+    let teammates = solution.teammates.iter().map(|(name, verdict)| {
+        (name.to_string(), teammate(verdict, solution.reason_codes.get(name).copied()))
+    });
     json!({
         "format": FORMAT,
         "certificate": {
@@ -45,14 +47,16 @@ pub fn frame(frame: Option<&Similarity>) -> Map<String, Value> {
     ])
 }
 
-fn teammate(verdict: &Verdict) -> Value {
+fn teammate(verdict: &Verdict, reason_code: Option<&str>) -> Value {
     let estimate = verdict.estimate();
     let mut fields = Map::from_iter([
         ("status".into(), json!(verdict.status())),
         ("reason".into(), json!(verdict.reason())),
+        ("reason_code".into(), json!(reason_code)),
     ]);
     fields.extend(frame(estimate.map(|estimate| &estimate.observer_from_teammate)));
     let tracks = estimate.iter().flat_map(|estimate| &estimate.tracks).map(|track| track.0);
+    let seers = estimate.iter().flat_map(|estimate| &estimate.seen_by);
     let rest = [
         ("marker_offset", json!(estimate.map(|estimate| estimate.marker_offset.as_slice()))),
         ("time_offset", json!(estimate.map(|estimate| estimate.time_offset))),
@@ -60,6 +64,8 @@ fn teammate(verdict: &Verdict) -> Value {
         ("covariance", json!(estimate.map(|estimate| estimate.covariance.transpose().as_slice().to_vec()))),
         ("tracks", tracks.collect()),
         ("sightings", json!(estimate.map_or(0, |estimate| estimate.sightings))),
+        ("seen_by", seers.map(|seer| seer.as_ref().map_or("observer", |name| name.as_str())).collect()),
+        ("certified", json!(estimate.is_some_and(|estimate| estimate.certified))),
     ];
     fields.extend(rest.map(|(name, value)| (name.into(), value)));
     fields.into()

@@ -64,6 +64,8 @@ pub(super) fn maximum_likelihood(scene: &Scene, name: &TeammateId, model: &Model
     }
     let (observer_from_teammate, marker_offset) = unpack(&change);
     Some(Estimate {
+        seen_by: vec![None],
+        certified: false,
         observer_from_teammate,
         marker_offset,
         time_offset: truth.time_offset + change[CLOCK],

@@ -7,12 +7,10 @@
 
 pub(crate) mod assignment;
 pub mod cost;
-pub(crate) mod lanes;
 pub mod lifting;
 pub mod link;
 pub mod local;
 pub mod moments;
 pub mod placement;
-pub mod refine;
 pub mod relaxation;
 pub mod sighting;

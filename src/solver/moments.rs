@@ -6,9 +6,10 @@
 use nalgebra::{DMatrix, DMatrixView, Dyn};
 
 use super::lifting::Lifting;
-use super::sighting::{Body, Ray, Sighting, spread};
+use super::sighting::{Body, Ray, Sighting};
 use crate::geometry::Vec3;
 use crate::parameters::Motion;
+use crate::statistics::spread;
 
 /// Numbers of a ray: the six of `W = I − d dᵀ`, the three of `W o`, `oᵀ W o`, and 1.
 pub(super) const RAY_NUMBERS: usize = 11;

@@ -23,8 +23,8 @@ fn pair(scenario: &Scenario, teammate: usize) -> Vec<(Ray, Body)> {
     own.map(|(bearing, _)| {
         let camera = observations.observer.at(bearing.stamp).unwrap();
         let body = observations.teammates[&robot(teammate)].at(bearing.stamp).unwrap();
-        let ray = Ray::new(0.0, camera.translation.vector, camera.rotation * *bearing.direction, 0.0);
-        (ray, Body { position: body.translation.vector, attitude: body.rotation, ..Body::default() })
+        let ray = Ray::new(camera.translation.vector, camera.rotation * *bearing.direction);
+        (ray, Body { position: body.translation.vector, attitude: body.rotation })
     })
     .collect()
 }

@@ -10,6 +10,10 @@ use mutual_localization::recording::StagedFile;
 use mutual_localization::report::table::printable;
 use mutual_localization::report::{History, html};
 use mutual_localization::{Parameters, Solution};
+use tracing::Level;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::util::SubscriberInitExt;
 
 /// The bars on the terminal, which step aside for each line that is printed.
 static BARS: LazyLock<MultiProgress> = LazyLock::new(MultiProgress::new);
@@ -66,13 +70,23 @@ impl Report {
 }
 
 pub fn start_logging() {
+    let wanted =
+        std::env::var("RUST_LOG").ok().filter(|text| !text.is_empty()).map(|text| text.parse::<Targets>());
+    let levels =
+        wanted.iter().flatten().next().cloned().unwrap_or_else(|| Targets::new().with_default(Level::INFO));
     tracing_subscriber::fmt()
+        .with_max_level(Level::TRACE)
         .with_writer(|| Log)
         .with_ansi(io::stderr().is_terminal())
         .with_target(false)
         .without_time()
         .log_internal_errors(false)
+        .finish()
+        .with(levels)
         .init();
+    if let Some(Err(error)) = wanted {
+        tracing::warn!("RUST_LOG is ignored: {error}; try RUST_LOG=debug");
+    }
 }
 
 /// Reports a failure, and gives 1 for it. Bad usage has already ended the program with 2.

@@ -16,18 +16,19 @@ pub use write::{write_observations, write_text, write_trajectory};
 
 use super::error::{RecordingError, Result};
 use super::{Event, MAX_POSES, Step, Steps};
-use crate::association::SolveError;
 use crate::geometry::{Pose, Stamp};
-use crate::observations::{Bearing, MAX_BEARINGS, MAX_TEAMMATES, Observations, TeammateId};
+use crate::localizer::SolveError;
+use crate::observations::{MAX_BEARINGS, MAX_TEAMMATES, Observations, TeammateId};
 use crate::parameters::Parameters;
 use crate::pipeline::Datum;
 use merge::Merged;
 use ordered::{Allowance, Ordered, Stream};
-use rows::Row;
+use rows::{BearingRow, Row};
 
 const OBSERVER: &str = "observer.tum";
 const TEAMMATES: &str = "teammates";
 const BEARINGS: &str = "bearings.csv";
+const TEAMMATE_BEARINGS: &str = "teammate_bearings";
 /// The parameter file that a folder or a bag may carry.
 pub const PARAMETERS: &str = "params.yaml";
 
@@ -36,6 +37,7 @@ pub const PARAMETERS: &str = "params.yaml";
 pub struct Folder {
     path: PathBuf,
     teammates: BTreeMap<TeammateId, PathBuf>,
+    teammate_bearings: BTreeMap<TeammateId, PathBuf>,
     body_from_camera: Pose,
 }
 
@@ -43,7 +45,8 @@ pub struct Folder {
 struct Tables {
     observer: Ordered<(Stamp, Pose)>,
     teammates: Vec<(TeammateId, Ordered<(Stamp, Pose)>)>,
-    bearings: Ordered<Bearing>,
+    /// The observer's come first.
+    bearings: Vec<(Option<TeammateId>, Ordered<BearingRow>)>,
 }
 
 impl Folder {
@@ -68,7 +71,15 @@ impl Folder {
             return Err(RecordingError::new(file, format!("there is no such file; {layout}")));
         }
         let folder = path.join(TEAMMATES);
-        let mut teammates = teammate_files(&folder)?;
+        let mut teammates = files_by_name(&folder, "tum", "odometry")?;
+        let shared = path.join(TEAMMATE_BEARINGS);
+        let mut teammate_bearings =
+            if shared.exists() { files_by_name(&shared, "csv", "bearings")? } else { BTreeMap::new() };
+        if let Some((name, file)) = teammate_bearings.iter().find(|(name, _)| !teammates.contains_key(name)) {
+            let problem =
+                format!("there is no {TEAMMATES}/{name}.tum; add that robot's odometry, or rename this file");
+            return Err(RecordingError::new(file, problem));
+        }
         // One list may serve a whole team, and so name the observer too.
         for name in only.iter().filter(|name| !teammates.contains_key(&TeammateId::new(name))) {
             tracing::warn!(
@@ -87,7 +98,8 @@ impl Folder {
             );
             return Err(RecordingError::new(&folder, problem));
         }
-        Ok(Self { path: path.into(), teammates, body_from_camera })
+        teammate_bearings.retain(|name, _| teammates.contains_key(name));
+        Ok(Self { path: path.into(), teammates, teammate_bearings, body_from_camera })
     }
 
     /// The teammates' names.
@@ -103,8 +115,8 @@ impl Folder {
         for (name, table) in teammates {
             observations.teammates.insert(name, table.poses().collect::<Result<_>>()?);
         }
-        for frame in bearings.frames(self.body_from_camera) {
-            observations.bearings.extend(frame?.1);
+        for frame in bearings.into_iter().flat_map(|(seer, table)| self.frames(seer, table)) {
+            frame?.1.add_to(&mut observations);
         }
         Ok(observations)
     }
@@ -119,13 +131,21 @@ impl Folder {
             let datum = move |(stamp, pose)| (stamp, Datum::Teammate(name.clone(), stamp, pose));
             streams.push(Box::new(table.poses().map(move |row| row.map(&datum))));
         }
-        let frames = bearings.frames(self.body_from_camera);
-        streams.push(Box::new(frames.map(|row| row.map(|(stamp, frame)| (stamp, Datum::Bearings(frame))))));
+        streams.extend(bearings.into_iter().map(|(seer, table)| self.frames(seer, table)));
         let step = move |(arrived, datum): (Stamp, _)| {
             let progress = arrived.seconds_since(start) / end.seconds_since(start);
             Step { arrived, progress, event: Event::Datum(datum) }
         };
         Ok(Box::new(Merged::new(streams)?.map(move |row| row.map(step))))
+    }
+
+    /// A teammate's bearings are in its body frame, and the observer's in its camera's.
+    fn frames(&self, seer: Option<TeammateId>, table: Ordered<BearingRow>) -> Stream<(Stamp, Datum)> {
+        let frames = table.frames(if seer.is_none() { self.body_from_camera } else { Pose::identity() });
+        Box::new(
+            frames
+                .map(move |row| row.map(|(stamp, frame)| (stamp, Datum::Frame(seer.clone(), stamp, frame)))),
+        )
     }
 
     fn tables(&self, streams: bool) -> Result<Tables> {
@@ -134,7 +154,11 @@ impl Folder {
         }
         let allowance = |limit, of| Allowance { left: limit, limit, of };
         let (bearings_path, observer_path) = (self.path.join(BEARINGS), self.path.join(OBSERVER));
-        let bearings = read(&bearings_path, streams, &mut allowance(MAX_BEARINGS, "bearings"))?;
+        let shared = self.teammate_bearings.iter().map(|(name, path)| (Some(name.clone()), path));
+        let rows = &mut allowance(MAX_BEARINGS, "bearings");
+        let bearings = [(None, &bearings_path)].into_iter().chain(shared);
+        let bearings =
+            bearings.map(|(seer, path)| Ok((seer, read(path, streams, rows)?))).collect::<Result<_>>()?;
         let poses = &mut allowance(MAX_POSES, "poses");
         let observer = read(&observer_path, streams, poses)?;
         let teammates =
@@ -149,9 +173,15 @@ impl Folder {
             RecordingError::new(&self.path.join(name), format!("has no data; {}", columns.expected))
         };
         let observer = tables.observer.span.ok_or_else(|| empty(OBSERVER, <(Stamp, Pose)>::COLUMNS))?;
-        let bearings = tables.bearings.span.ok_or_else(|| empty(BEARINGS, Bearing::COLUMNS))?;
-        let team = tables.teammates.iter().filter_map(|(_, table)| table.span);
-        let team = team.reduce(|a, b| (a.0.min(b.0), a.1.max(b.1)));
+        let whole = |a: (Stamp, Stamp), b: (Stamp, Stamp)| (a.0.min(b.0), a.1.max(b.1));
+        // An observer that saw nothing may still have been seen.
+        let bearings = tables.bearings[0].1.span.or(tables
+            .bearings
+            .iter()
+            .filter_map(|(_, table)| table.span)
+            .reduce(whole));
+        let bearings = bearings.ok_or_else(|| empty(BEARINGS, BearingRow::COLUMNS))?;
+        let team = tables.teammates.iter().filter_map(|(_, table)| table.span).reduce(whole);
         let team = team.ok_or_else(|| empty(TEAMMATES, <(Stamp, Pose)>::COLUMNS))?;
         for (name, odometry, span) in
             [(OBSERVER, "the observer's odometry", observer), (TEAMMATES, "the teammates' odometry", team)]
@@ -167,7 +197,8 @@ impl Folder {
     }
 }
 
-fn teammate_files(folder: &Path) -> Result<BTreeMap<TeammateId, PathBuf>> {
+/// The files `NAME.extension` in a folder, each of which holds a teammate's `contents`.
+fn files_by_name(folder: &Path, extension: &str, contents: &str) -> Result<BTreeMap<TeammateId, PathBuf>> {
     let mut files = BTreeMap::new();
     for entry in std::fs::read_dir(folder).map_err(|error| RecordingError::unreadable(folder, error))? {
         let path = entry.map_err(|error| RecordingError::unreadable(folder, error))?.path();
@@ -176,8 +207,11 @@ fn teammate_files(folder: &Path) -> Result<BTreeMap<TeammateId, PathBuf>> {
         if name.starts_with('.') {
             continue;
         }
-        if !path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("tum")) {
-            tracing::warn!("{}: skipped; a teammate's odometry is named NAME.tum", path.display());
+        if !path.extension().is_some_and(|found| found.eq_ignore_ascii_case(extension)) {
+            tracing::warn!(
+                "{}: skipped; a teammate's {contents} must be in NAME.{extension}",
+                path.display()
+            );
         } else if !path.is_file() {
             return Err(RecordingError::new(&path, "is not a file that can be read; replace or delete it"));
         } else if files.insert(TeammateId::new(&name), path.clone()).is_some() {

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::rows::{Row, Rows};
+use super::rows::{BearingRow, Row, Rows};
 use crate::geometry::{Pose, Stamp};
 use crate::observations::{Bearing, MAX_BEARINGS_PER_FRAME};
 use crate::recording::error::{RecordingError, Result};
@@ -80,7 +80,7 @@ pub(crate) fn canonical_order(bearing: &Bearing) -> impl Ord + use<> {
     (bearing.stamp, bearing.track, <[f64; 3]>::from(*bearing.direction).map(f64::to_bits))
 }
 
-impl Ordered<Bearing> {
+impl Ordered<BearingRow> {
     /// The bearings of each stamp together.
     pub(super) fn frames(
         self,
@@ -88,15 +88,14 @@ impl Ordered<Bearing> {
     ) -> impl Iterator<Item = Result<(Stamp, Vec<Bearing>)>> {
         let mut rows = self.rows.peekable();
         let mut next_frame = move || -> Result<Option<_>> {
-            let Some(first) = rows.next().transpose()? else { return Ok(None) };
-            let mut frame = vec![first];
-            while let Some(row) = rows.next_if(|row| row.as_ref().is_ok_and(|row| row.stamp == first.stamp)) {
-                frame.push(row?);
+            let Some((stamp, first)) = rows.next().transpose()? else { return Ok(None) };
+            let mut frame = Vec::from_iter(first);
+            while let Some(row) = rows.next_if(|row| row.as_ref().is_ok_and(|row| row.0 == stamp)) {
+                frame.extend(row?.1);
                 if frame.len() > MAX_BEARINGS_PER_FRAME {
                     let problem = format!(
-                        "more than the limit of {MAX_BEARINGS_PER_FRAME} bearings have the stamp {}; \
-                         give each the time of its own image, with all its decimals",
-                        first.stamp
+                        "more than the limit of {MAX_BEARINGS_PER_FRAME} bearings have the stamp {stamp}; \
+                         give each the time of its own image, with all its decimals"
                     );
                     return Err(RecordingError::new(&self.path, problem));
                 }
@@ -104,7 +103,7 @@ impl Ordered<Bearing> {
             frame.sort_by_key(canonical_order);
             frame.dedup_by_key(|bearing| canonical_order(bearing));
             frame.iter_mut().for_each(|bearing| bearing.body_from_camera = body_from_camera);
-            Ok(Some((first.stamp, frame)))
+            Ok(Some((stamp, frame)))
         };
         std::iter::from_fn(move || next_frame().transpose())
     }

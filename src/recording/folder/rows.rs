@@ -39,7 +39,10 @@ impl Row for (Stamp, Pose) {
     }
 }
 
-impl Row for Bearing {
+/// A line of a bearings file. Without a direction it is an image in which nothing was seen.
+pub(super) type BearingRow = (Stamp, Option<Bearing>);
+
+impl Row for BearingRow {
     const COLUMNS: Columns = Columns {
         names: &[TIME, &["x"], &["y"], &["z"], &["track", "track_id"]],
         required: 4,
@@ -51,15 +54,18 @@ impl Row for Bearing {
         /// How numpy, R and databases write an empty cell.
         const EMPTY: [&str; 7] = ["", "nan", "na", "n/a", "#n/a", "null", "none"];
         let stamp = cells.read(0, Numbers::stamp)?;
+        if (1..Self::COLUMNS.names.len()).all(|column| cells.text(column).is_empty()) {
+            return Ok((stamp, None));
+        }
         let direction = direction_from_xyz(cells.floats(1)?);
         let direction = direction.map_err(|error| format!("{error}; correct or delete the line"))?;
         let is_loose = EMPTY.iter().any(|empty| cells.text(4).eq_ignore_ascii_case(empty));
         let track = if is_loose { None } else { Some(TrackId(cells.read(4, Numbers::integer)?)) };
-        Ok(Bearing::new(stamp, Pose::identity(), direction, track))
+        Ok((stamp, Some(Bearing::new(stamp, Pose::identity(), direction, track))))
     }
 
     fn stamp(&self) -> Stamp {
-        self.stamp
+        self.0
     }
 }
 

@@ -9,7 +9,7 @@ use crate::reference::pairwise::Local;
 use crate::reference::{Answer, Pair};
 use crate::simulation::seeded;
 use crate::solver::placement::Placement;
-use crate::solver::sighting::median;
+use crate::statistics::median;
 
 /// The paper's "3 robots".
 const TEAMMATES: usize = 2;

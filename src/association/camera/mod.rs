@@ -1,0 +1,381 @@
+//! One robot's camera: frames in, measurements out, each with its density under the null model.
+
+mod background;
+mod field;
+mod stranger;
+mod tracklets;
+
+use std::collections::VecDeque;
+
+use background::Background;
+pub use field::FieldOfView;
+use stranger::Stranger;
+use tracklets::Linker;
+
+use super::window::{Arrival, Detection, Measurement, OdometryLog, Timeline};
+use crate::constants::{KEYFRAME_PERIOD, ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
+use crate::geometry::{Pose, Rotation, Stamp, Vec3};
+use crate::graph::DriftRates;
+use crate::observations::Bearing;
+use crate::parameters::{Motion, Parameters};
+
+/// Stamps closer than this many seconds are of one image that came in parts.
+const SAME_IMAGE: f64 = 0.004;
+/// A camera that has just turned to a direction has had this many keyframes to detect what is there.
+const FIRST_LOOK: i64 = 2;
+
+/// Two objects within this many standard deviations of a detection cannot be told apart.
+const CROWD_SIGMAS: f64 = 4.0;
+/// Keyframes for which such a place stays crowded, since one of the two may go undetected.
+const CROWD_MEMORY: i64 = 4;
+/// Nats by which a class of odometry must trail to be dropped for good.
+const RULED_OUT: f64 = 100.0;
+
+/// What the robot did and saw in one keyframe's period.
+#[derive(Debug, Clone, Copy)]
+pub struct Look {
+    pub keyframe: i64,
+    /// The share of the field of view that was new.
+    pub fresh: f64,
+    pub has_frames: bool,
+    pub has_measurements: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Camera {
+    /// Frames that wait for their keyframe's period to end, in order of time.
+    waiting: VecDeque<(Stamp, Vec<Bearing>)>,
+    last_linked: Option<Stamp>,
+    linker: Linker,
+    /// One for each class of odometry that is still in question, the likeliest last.
+    backgrounds: Vec<Background>,
+    level_only: bool,
+    configured_noise: f64,
+    /// Seconds between two frames that are both taken.
+    least_period: f64,
+    crowds: Vec<(i64, Vec3)>,
+    /// That of the newest bearing.
+    pub body_from_camera: Pose,
+    /// The turn in the body frame that its bearings need, if they are so far off that they are not used.
+    pub misalignment: Option<Rotation>,
+    pub field: FieldOfView,
+    /// Whether it tells of frames in which nothing was seen. If not, a silence may be such frames.
+    pub reports_empty_frames: bool,
+    pub looks: VecDeque<Look>,
+    pub measurements: VecDeque<Measurement>,
+    /// The number of the first of `measurements`.
+    pub first_index: usize,
+    /// Births per keyframe, by [`Arrival`]: of the measurements that no teammate is confirmed to explain.
+    rates: [f64; 3],
+    /// How many births each rate rests on.
+    pub births: [f64; 3],
+}
+
+impl Camera {
+    pub fn new(parameters: &Parameters) -> Self {
+        let (noise, level_only) =
+            (parameters.bearing_noise_deg.to_radians(), parameters.model.motion == Motion::Planar);
+        Self {
+            waiting: VecDeque::new(),
+            last_linked: None,
+            linker: Linker::new(noise, level_only),
+            backgrounds: ODOMETRY_CLASSES
+                .map(|(drift, chance)| {
+                    Background::new(drift, chance.ln(), level_only, parameters.odometry.jitter.powi(2))
+                })
+                .into(),
+            level_only,
+            configured_noise: noise,
+            // The margin keeps a camera at exactly the limit from losing frames to jitter.
+            least_period: 0.9 / parameters.window.max_rate,
+            crowds: Vec::new(),
+            body_from_camera: Pose::identity(),
+            misalignment: None,
+            field: FieldOfView::default(),
+            reports_empty_frames: false,
+            looks: VecDeque::new(),
+            measurements: VecDeque::new(),
+            first_index: 0,
+            rates: [1.0; 3],
+            births: [1.0; 3],
+        }
+    }
+
+    /// Takes a frame, unless later ones have been linked already or the same camera has just given one.
+    pub fn add_frame(&mut self, stamp: Stamp, bearings: &[Bearing]) {
+        if self.last_linked.is_some_and(|last| stamp <= last) || self.is_redundant(stamp, bearings) {
+            return;
+        }
+        self.body_from_camera = bearings.first().map_or(self.body_from_camera, |it| it.body_from_camera);
+        self.reports_empty_frames |= bearings.is_empty();
+        let place = self.waiting.partition_point(|frame| frame.0.offset_by(SAME_IMAGE) < stamp);
+        match self.waiting.get_mut(place).filter(|frame| frame.0 <= stamp.offset_by(SAME_IMAGE)) {
+            Some((_, known)) => {
+                let new: Vec<_> =
+                    bearings.iter().filter(|bearing| !known.contains(bearing)).copied().collect();
+                known.extend(new);
+            }
+            None => self.waiting.insert(place, (stamp, bearings.to_vec())),
+        }
+    }
+
+    fn is_redundant(&self, stamp: Stamp, bearings: &[Bearing]) -> bool {
+        let earlier =
+            self.waiting.range(..self.waiting.partition_point(|it| it.0.offset_by(SAME_IMAGE) < stamp));
+        let is_repeated = |known: &Bearing| {
+            bearings
+                .iter()
+                .any(|new| new.body_from_camera == known.body_from_camera && new.track == known.track)
+        };
+        let mut just_before =
+            earlier.rev().take_while(|frame| stamp.seconds_since(frame.0) < self.least_period);
+        just_before.any(|(_, known)| bearings.is_empty() || known.iter().any(is_repeated))
+    }
+
+    /// Bounds the frames that wait for odometry: at most `most`, and none after `latest`.
+    pub fn limit_waiting(&mut self, most: usize, latest: Option<Stamp>) {
+        while self.waiting.pop_back_if(|frame| latest.is_some_and(|latest| frame.0 > latest)).is_some() {}
+        self.waiting.drain(..self.waiting.len().saturating_sub(most));
+    }
+
+    /// The drift that the camera's own tracklets show, whoever they are of.
+    pub fn drift(&self) -> DriftRates {
+        let likeliest = self.backgrounds.last().map_or(USUAL_DRIFT, |background| background.conditions.drift);
+        std::array::from_fn(|part| likeliest[part].max(USUAL_DRIFT[part]))
+    }
+
+    /// Turns the frames of every keyframe that is complete into measurements. Up to `overdue` all are taken to be.
+    pub fn close_keyframes(&mut self, odometry: &OdometryLog, timeline: Timeline, overdue: i64) {
+        let (Some((_, newest_pose)), Some(first)) = (odometry.poses.span(), odometry.keyframes.first())
+        else {
+            return;
+        };
+        let newest_frame = self.waiting.back().map(|frame| frame.0.offset_by(1.01 * self.linker.period));
+        let complete = newest_frame.map_or(overdue, |next| overdue.max(timeline.keyframe(next) - 1));
+        let complete =
+            complete.min(overdue.max(timeline.keyframe(newest_pose) - 1)).min(timeline.keyframe(newest_pose));
+        let is_stranded = |frame: &mut (Stamp, _)| timeline.keyframe(frame.0) < first.station.keyframe - 1;
+        while self.waiting.pop_front_if(is_stranded).is_some() {}
+        let Some(next) = self
+            .waiting
+            .front()
+            .map(|frame| timeline.keyframe(frame.0))
+            .into_iter()
+            .chain(self.looks.back().map(|look| look.keyframe + 1))
+            .min()
+        else {
+            return;
+        };
+        let mut keyframes: Vec<_> =
+            odometry.keyframes_in([next, complete]).iter().map(|it| it.station.keyframe).collect();
+        keyframes.extend(
+            self.waiting.iter().map(|frame| timeline.keyframe(frame.0)).take_while(|it| *it <= complete),
+        );
+        keyframes.sort_unstable();
+        keyframes.dedup();
+        for (count, keyframe) in keyframes.into_iter().enumerate() {
+            self.close(keyframe, odometry, timeline);
+            if (count + 1).is_power_of_two() {
+                self.learn_births();
+            }
+        }
+    }
+
+    fn close(&mut self, keyframe: i64, odometry: &OdometryLog, timeline: Timeline) {
+        let (mut tracklets, mut hint, mut has_frames) = (Vec::<(u64, Vec<Detection>)>::new(), 0, false);
+        let level_only = self.level_only;
+        while let Some((stamp, bearings)) =
+            self.waiting.pop_front_if(|frame| timeline.keyframe(frame.0) <= keyframe)
+        {
+            let Some(pose) = odometry.pose(stamp, &mut hint) else { continue };
+            (self.last_linked, has_frames) = (Some(stamp), true);
+            let detect = |bearing: &Bearing| {
+                let in_body = bearing.body_from_camera.rotation * *bearing.direction;
+                self.field.add(&in_body);
+                let mounting = bearing.body_from_camera.translation.vector;
+                Detection { stamp, direction: pose.rotation * in_body, mounting, track: bearing.track }
+            };
+            let frame: Vec<_> = bearings.iter().map(detect).collect();
+            let density = |direction: &_| {
+                self.field.density(&pose.rotation.inverse_transform_vector(direction), level_only)
+            };
+            for (id, detection) in
+                self.linker.link(stamp, &pose.rotation, &frame, density).into_iter().zip(frame)
+            {
+                match tracklets.iter_mut().find(|tracklet| tracklet.0 == id) {
+                    Some((_, detections)) => detections.push(detection),
+                    None => tracklets.push((id, vec![detection])),
+                }
+            }
+        }
+        if !tracklets.is_empty() {
+            self.field.refresh();
+            self.linker.learn();
+        }
+        // Errors that last from frame to frame do not show in the linker's noise, so the stated one still counts.
+        let seen_noise = UNLINKED_NOISE * self.linker.noise;
+        let (station, noise) =
+            (odometry.station(keyframe), seen_noise.max((seen_noise * self.configured_noise).sqrt()));
+        let kinematics = |stamp, deviation| odometry.kinematics(stamp, deviation);
+        let measure =
+            |(id, detections)| Some((id, Measurement::new(detections, station, noise, kinematics)?));
+        let mut measurements: Vec<_> = tracklets.into_iter().filter_map(measure).collect();
+        let earlier =
+            odometry.keyframe(keyframe - FIRST_LOOK).filter(|it| self.was_looking(it.station.keyframe));
+        for (_, measurement) in &mut measurements {
+            let was_in_view = earlier.is_some_and(|it| {
+                self.field.contains(&it.attitude.inverse_transform_vector(&measurement.direction))
+            });
+            measurement.arrival = match (was_in_view, measurement.detections.len()) {
+                (false, _) => Arrival::Entering,
+                (true, 1) => Arrival::Lone,
+                (true, _) => Arrival::Emerging,
+            };
+            measurement.birth = self.birth_density(measurement);
+        }
+        let Some(pose) = odometry.keyframe(keyframe).or(odometry.keyframes.last()) else { return };
+        let first = self.first_index + self.measurements.len();
+        for background in &mut self.backgrounds {
+            background.explain(&mut measurements, first, (pose, timeline.stamp(keyframe), &self.field));
+        }
+        self.backgrounds.sort_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood));
+        let best = self.backgrounds.last().map_or(0.0, |best| best.log_likelihood);
+        self.backgrounds.retain(|background| background.log_likelihood > best - RULED_OUT);
+        self.mark_crowds(&mut measurements, keyframe, noise);
+        let has_measurements = !measurements.is_empty();
+        for (index, (_, measurement)) in (first..).zip(measurements) {
+            measurement
+                .previous
+                .and_then(|it| self.get_mut(it))
+                .into_iter()
+                .for_each(|it| it.next = Some(index));
+            self.measurements.push_back(measurement);
+        }
+        let fresh =
+            earlier.map_or(1.0, |it| (it.attitude.angle_to(&pose.attitude) / self.field.width()).min(1.0));
+        match self.looks.back_mut().filter(|look| look.keyframe >= keyframe) {
+            Some(look) => look.has_frames |= has_frames,
+            None => self.looks.push_back(Look { keyframe, fresh, has_frames, has_measurements }),
+        }
+    }
+
+    /// Marks the measurements that are near a place where two objects were lately seen side by side.
+    fn mark_crowds(&mut self, measurements: &mut [(u64, Measurement)], keyframe: i64, noise: f64) {
+        let reach = CROWD_SIGMAS * noise;
+        let are_near = |a: &Vec3, b: &Vec3| (a - b).norm_squared() < reach * reach;
+        self.crowds.retain(|(seen, _)| keyframe - seen <= CROWD_MEMORY);
+        let lasting = || {
+            measurements.iter().map(|it| &it.1).filter(|it| it.previous.is_some() || it.detections.len() > 1)
+        };
+        let has_neighbour = |own: &&Measurement| {
+            lasting().any(|it| {
+                !std::ptr::eq(it, *own) && it.track == own.track && are_near(&it.direction, &own.direction)
+            })
+        };
+        self.crowds.extend(lasting().filter(has_neighbour).map(|it| (keyframe, it.direction)));
+        for (_, measurement) in measurements {
+            measurement.is_crowded =
+                self.crowds.iter().any(|(_, crowd)| are_near(crowd, &measurement.direction));
+        }
+    }
+
+    /// Whether the camera was on, so that what it did not report it did not see.
+    pub fn was_looking(&self, keyframe: i64) -> bool {
+        let place = self.looks.binary_search_by_key(&keyframe, |look| look.keyframe);
+        place.is_ok_and(|place| self.looks[place].has_frames || !self.reports_empty_frames)
+    }
+
+    fn birth_density(&self, measurement: &Measurement) -> f64 {
+        let level_only = self.level_only;
+        self.rates[measurement.arrival as usize] * self.field.density(&measurement.in_body(), level_only)
+    }
+
+    /// Learns the rates of births from the measurements that are still unexplained, and sets their densities anew.
+    pub fn learn_births(&mut self) {
+        self.births = [1.0; 3];
+        for measurement in self.measurements.iter().filter(|it| it.label.is_none()) {
+            self.births[measurement.arrival as usize] +=
+                measurement.birth / self.null_density(measurement, |_| false);
+        }
+        let looks = self.looks.iter().filter(|look| look.has_frames || !self.reports_empty_frames);
+        let (fresh, all) = looks.fold((1.0, 1.0), |(fresh, all), look| (fresh + look.fresh, all + 1.0));
+        let exposures = [fresh, all - fresh + 1.0 / KEYFRAME_PERIOD, all - fresh + 1.0 / KEYFRAME_PERIOD];
+        self.rates = std::array::from_fn(|arrival| self.births[arrival] / exposures[arrival]);
+        for index in 0..self.measurements.len() {
+            if self.measurements[index].label.is_none() {
+                self.measurements[index].birth = self.birth_density(&self.measurements[index]);
+            }
+        }
+    }
+
+    /// A measurement's density as one of a stranger. An object whose last measurement is a teammate's is none.
+    pub fn null_density(&self, measurement: &Measurement, is_claimed: impl Fn(usize) -> bool) -> f64 {
+        let is_free = |last: usize| self.get(last).is_none_or(|it| it.label.is_none()) && !is_claimed(last);
+        measurement.birth
+            + measurement.links.iter().filter(|link| is_free(link.0)).map(|link| link.1).sum::<f64>()
+    }
+
+    /// How much better than the null model has it one stranger explains these measurements, each with the chance
+    /// of its timing. The null model links as it goes, and may have confused objects that hindsight tells apart.
+    /// Each stretch without a pause of `brief` keyframes counts on its own.
+    pub fn gain_as_one_stranger(&self, sightings: &[(&Measurement, f64)], brief: i64) -> f64 {
+        let (Some(background), Some((first, _))) = (self.backgrounds.last(), sightings.first()) else {
+            return 0.0;
+        };
+        let (conditions, mut last) = (&background.conditions, first.keyframe());
+        let (mut stranger, mut total, mut stretch) = (Stranger::new(first, conditions), 0.0, 0.0f64);
+        for (measurement, timing) in &sightings[1..] {
+            let null = self.null_density(measurement, |_| false);
+            let densities = stranger.densities(measurement, conditions).map(|density| density * timing);
+            let is_new_stretch =
+                measurement.keyframe() - std::mem::replace(&mut last, measurement.keyframe()) > brief;
+            if is_new_stretch {
+                total += std::mem::take(&mut stretch).max(0.0);
+            }
+            let fresh = if is_new_stretch { null } else { measurement.birth };
+            stretch += ((densities.iter().sum::<f64>() + fresh) / null).ln();
+            stranger = stranger.updated(measurement, densities, fresh, conditions);
+        }
+        total + stretch.max(0.0)
+    }
+
+    pub fn get(&self, index: usize) -> Option<&Measurement> {
+        self.measurements.get(index.checked_sub(self.first_index)?)
+    }
+
+    pub fn get_mut(&mut self, index: usize) -> Option<&mut Measurement> {
+        self.measurements.get_mut(index.checked_sub(self.first_index)?)
+    }
+
+    /// Whether it has any measurements that can be used.
+    pub fn is_usable(&self) -> bool {
+        !self.measurements.is_empty() && self.misalignment.is_none()
+    }
+
+    /// The numbers of the usable measurements from keyframe `first` to `last`.
+    pub fn indices(&self, [first, last]: [i64; 2]) -> std::ops::Range<usize> {
+        if !self.is_usable() {
+            return self.first_index..self.first_index;
+        }
+        let start = self.measurements.partition_point(|it| it.keyframe() < first);
+        let end = self.measurements.partition_point(|it| it.keyframe() <= last);
+        self.first_index + start..self.first_index + end.max(start)
+    }
+
+    pub fn forget_before(&mut self, keyframe: i64) {
+        while self.measurements.pop_front_if(|it| it.keyframe() < keyframe).is_some() {
+            self.first_index += 1;
+        }
+        while self.looks.len() > 1 && self.looks.pop_front_if(|look| look.keyframe < keyframe).is_some() {}
+    }
+
+    /// Forgets all that is in the odometry frame, and keeps what it has learnt of itself.
+    pub fn restart(&mut self) {
+        self.forget_before(i64::MAX);
+        self.looks.clear();
+        self.crowds.clear();
+        (self.last_linked, self.misalignment) = (None, None);
+        self.linker.restart();
+        self.backgrounds.iter_mut().for_each(Background::restart);
+    }
+}

@@ -1,0 +1,259 @@
+//! The null model of one object: a fixed point, or something that moves smoothly, at an unknown range.
+//!
+//! Each kind of motion is a Kalman filter on `(u, w, ρ)`: the direction, the velocity over the range, and one over
+//! the range. When the camera moves by `Δo` in `Δt`, then `u' ∝ u + w Δt − ρ Δo`. So the camera's own manoeuvres
+//! are predicted too, and are no evidence for any teammate.
+
+use nalgebra::{SMatrix, SVector};
+
+use crate::association::window::Measurement;
+use crate::constants::USUAL_RANGE;
+use crate::geometry::{Stamp, Vec3};
+use crate::graph::{DriftRates, Innovation, Station};
+
+/// A speed in m/s, and the seconds over which it changes by as much: from a lamp to a fast drone.
+const KINDS: [(f64, f64); 5] = [(0.0, 1.0), (0.05, 60.0), (0.15, 20.0), (0.6, 8.0), (2.0, 3.0)];
+/// The chance that an object changes its kind of motion between two measurements.
+const SWITCH: f64 = 0.02;
+/// The same between moving and being fixed, which lamps never do and robots seldom.
+const STOP_OR_START: f64 = 0.001;
+/// A direction this uncertain, in rad², is not known.
+const LOST: f64 = 0.25;
+
+/// A number for each kind of motion.
+pub type PerKind = [f64; KINDS.len()];
+type Vector = SVector<f64, 7>;
+
+/// What the objects of one camera have in common.
+#[derive(Debug, Clone, Copy)]
+pub struct Conditions {
+    pub drift: DriftRates,
+    /// The share of each kind.
+    pub kinds: PerKind,
+    /// Among ground robots everything is near the horizon, so elevation identifies nobody.
+    pub level_only: bool,
+    /// The variance of the camera's position from one moment to the next, in m².
+    pub jitter: f64,
+}
+
+#[derive(Debug, Clone, Copy)]
+struct Filter {
+    mean: Vector,
+    covariance: SMatrix<f64, 7, 7>,
+}
+
+/// A mixture of filters, as of the object's last measurement.
+#[derive(Debug, Clone)]
+pub struct Stranger {
+    filters: [Filter; KINDS.len()],
+    pub weights: PerKind,
+    stamp: Stamp,
+    origin: Vec3,
+    station: Station,
+}
+
+/// What has happened since an object's last measurement.
+struct Interval {
+    seconds: f64,
+    moved: Vec3,
+    /// The variances of the camera's drift.
+    shift: f64,
+    turn: f64,
+}
+
+impl Stranger {
+    pub fn new(first: &Measurement, conditions: &Conditions) -> Self {
+        let filters = KINDS.map(|(speed, _)| {
+            let (mut mean, inverse_range) = (Vector::zeros(), USUAL_RANGE.recip());
+            mean.fixed_rows_mut::<3>(0).copy_from(&first.direction);
+            mean[6] = inverse_range;
+            let [u, w, rho] = [first.variance, 2.0 * (speed * inverse_range).powi(2), inverse_range.powi(2)];
+            Filter { mean, covariance: SMatrix::from_diagonal(&Vector::from([u, u, u, w, w, w, rho])) }
+        });
+        Self {
+            filters,
+            weights: conditions.kinds,
+            stamp: first.stamp,
+            origin: first.origin(),
+            station: first.station,
+        }
+    }
+
+    fn interval(&self, stamp: Stamp, origin: &Vec3, station: &Station, rates: &DriftRates) -> Interval {
+        let (from, to) = (&self.station.odometer, &station.odometer);
+        let (distance, turn) = (to.distance - from.distance, to.turn - from.turn);
+        Interval {
+            seconds: stamp.seconds_since(self.stamp).max(0.0),
+            moved: origin - self.origin,
+            shift: rates[0] * distance,
+            turn: rates[1] * distance + rates[2] * turn,
+        }
+    }
+
+    /// Where the likeliest kind that is not lost expects it.
+    pub fn direction(&self, stamp: Stamp, station: &Station, conditions: &Conditions) -> Option<Vec3> {
+        let interval = self.interval(stamp, &station.position, station, &conditions.drift);
+        let is_known = |kind: &usize| {
+            self.weights[*kind] > SWITCH && self.filters[*kind].noise(*kind, &interval)[0] < LOST
+        };
+        let kind =
+            (0..KINDS.len()).filter(is_known).max_by(|a, b| self.weights[*a].total_cmp(&self.weights[*b]))?;
+        Some(self.filters[kind].towards(&interval))
+    }
+
+    /// Each kind's weight times its density for the measurement.
+    pub fn densities(&self, measurement: &Measurement, conditions: &Conditions) -> PerKind {
+        let interval =
+            self.interval(measurement.stamp, &measurement.origin(), &measurement.station, &conditions.drift);
+        std::array::from_fn(|kind| {
+            self.weights[kind] * self.filters[kind].density(kind, &interval, measurement, conditions)
+        })
+    }
+
+    /// The object after a measurement. It is this one with weights `continued`, or a new one with weight `fresh`.
+    pub fn updated(
+        &self,
+        measurement: &Measurement,
+        continued: PerKind,
+        fresh: f64,
+        conditions: &Conditions,
+    ) -> Self {
+        let interval =
+            self.interval(measurement.stamp, &measurement.origin(), &measurement.station, &conditions.drift);
+        let mut next = Self::new(measurement, conditions);
+        let total = continued.iter().sum::<f64>() + fresh;
+        for (kind, (filter, weight)) in next.filters.iter_mut().zip(&mut next.weights).enumerate() {
+            if continued[kind] > fresh * *weight {
+                *filter =
+                    self.filters[kind].updated(kind, &interval, measurement, conditions).unwrap_or(*filter);
+            }
+            *weight = (continued[kind] + fresh * *weight) / total;
+        }
+        let best = (0..KINDS.len()).max_by(|a, b| next.weights[*a].total_cmp(&next.weights[*b])).unwrap_or(0);
+        let weights = next.weights;
+        let chance = |from: usize, to: usize| {
+            conditions.kinds[to] * if from.min(to) == 0 { STOP_OR_START } else { SWITCH }
+        };
+        for kind in 0..KINDS.len() {
+            let others = (0..KINDS.len()).filter(|other| *other != kind);
+            let incoming: f64 = others.clone().map(|other| weights[other] * chance(other, kind)).sum();
+            if weights[kind] < incoming {
+                next.filters[kind] = next.filters[best].switched(best, kind);
+            }
+            next.weights[kind] +=
+                incoming - weights[kind] * others.map(|other| chance(kind, other)).sum::<f64>();
+        }
+        next
+    }
+}
+
+impl Filter {
+    fn towards(&self, interval: &Interval) -> Vec3 {
+        self.mean.fixed_rows::<3>(0) + self.mean.fixed_rows::<3>(3) * interval.seconds
+            - interval.moved * self.mean[6]
+    }
+
+    fn squared_inverse_range(&self) -> f64 {
+        self.mean[6].powi(2) + self.covariance[(6, 6)]
+    }
+
+    /// What the interval adds to the variance of `u`, to its covariance with `w`, and to the variance of `w`.
+    fn noise(&self, kind: usize, interval: &Interval) -> [f64; 3] {
+        let ((speed, steadiness), dt) = (KINDS[kind], interval.seconds);
+        let push = self.squared_inverse_range() * speed * speed / steadiness * dt;
+        [
+            push * dt * dt / 3.0 + self.squared_inverse_range() * interval.shift + interval.turn,
+            push * dt / 2.0,
+            push,
+        ]
+    }
+
+    fn variance_of(&self, measurement: &Measurement, conditions: &Conditions) -> f64 {
+        measurement.variance + conditions.jitter * self.mean[6].powi(2)
+    }
+
+    fn density(
+        &self,
+        kind: usize,
+        interval: &Interval,
+        measurement: &Measurement,
+        conditions: &Conditions,
+    ) -> f64 {
+        let towards = self.towards(interval);
+        let depth = measurement.direction.dot(&towards);
+        if depth <= 0.0 || depth * depth < 0.5 * towards.norm_squared() {
+            return 0.0;
+        }
+        let log_density = |axis: &Vec3| {
+            let value = axis.dot(&towards) / depth;
+            let slope = (axis - measurement.direction * value) / depth;
+            let mut h = Vector::zeros();
+            h.fixed_rows_mut::<3>(0).copy_from(&slope);
+            h.fixed_rows_mut::<3>(3).copy_from(&(slope * interval.seconds));
+            h[6] = -slope.dot(&interval.moved);
+            let spread = h.dot(&(self.covariance * h)) + self.noise(kind, interval)[0] * slope.norm_squared();
+            Innovation { value, variance: spread.max(0.0) + self.variance_of(measurement, conditions) }
+                .log_density()
+        };
+        measurement.axes[..2 - usize::from(conditions.level_only)].iter().map(log_density).sum::<f64>().exp()
+    }
+
+    fn updated(
+        &self,
+        kind: usize,
+        interval: &Interval,
+        measurement: &Measurement,
+        conditions: &Conditions,
+    ) -> Option<Self> {
+        let (Self { mut mean, mut covariance }, [uu, uw, ww]) = (*self, self.noise(kind, interval));
+        mean.fixed_rows_mut::<3>(0).copy_from(&self.towards(interval));
+        for _ in 0..2 {
+            let change = covariance.fixed_columns::<3>(3) * interval.seconds
+                - covariance.column(6) * interval.moved.transpose();
+            let mut columns = covariance.fixed_columns_mut::<3>(0);
+            columns += change;
+            covariance.transpose_mut();
+        }
+        for axis in 0..3 {
+            covariance[(axis, axis)] += uu;
+            covariance[(axis, axis + 3)] += uw;
+            covariance[(axis + 3, axis)] += uw;
+            covariance[(axis + 3, axis + 3)] += ww;
+        }
+        for axis in &measurement.axes {
+            let depth =
+                Some(measurement.direction.dot(&mean.fixed_rows::<3>(0))).filter(|depth| *depth > 1e-3)?;
+            let value = axis.dot(&mean.fixed_rows::<3>(0)) / depth;
+            let slope = (axis - measurement.direction * value) / depth;
+            let gain = covariance.fixed_columns::<3>(0) * slope;
+            let variance =
+                slope.dot(&gain.fixed_rows::<3>(0)).max(0.0) + self.variance_of(measurement, conditions);
+            let weight = Innovation { value, variance }.robust_variance().recip();
+            mean -= gain * (value * weight);
+            covariance -= gain * weight * gain.transpose();
+        }
+        // Back to a unit direction, which turns the uncertainty of its length into that of the range.
+        let length = mean.fixed_rows::<3>(0).norm();
+        mean /= length;
+        let direction = mean.fixed_rows::<3>(0).into_owned();
+        for _ in 0..2 {
+            covariance -= covariance.fixed_columns::<3>(0) * direction * mean.transpose();
+            covariance.transpose_mut();
+        }
+        Some(Self { mean, covariance: covariance.symmetric_part() / (length * length) })
+            .filter(|_| length.is_finite())
+    }
+
+    /// The same object just after it has changed its kind of motion.
+    fn switched(mut self, from: usize, to: usize) -> Self {
+        let variance = self.squared_inverse_range() * (KINDS[to].0.powi(2) - KINDS[from].0.powi(2));
+        if to == 0 {
+            self.mean.fixed_rows_mut::<3>(3).fill(0.0);
+            self.covariance.fixed_rows_mut::<3>(3).fill(0.0);
+            self.covariance.fixed_columns_mut::<3>(3).fill(0.0);
+        } else if to > from {
+            (3..6).for_each(|axis| self.covariance[(axis, axis)] += variance / KINDS[to].1);
+        }
+        self
+    }
+}

@@ -1,0 +1,211 @@
+//! Robots whose frames are confirmed to be tied together, and their fixed-lag smoother.
+
+use crate::association::fit::fit;
+use crate::association::matching::{Matcher, Owners, update_work};
+use crate::association::window::{Match, MeasurementId, OBSERVER, Window};
+use crate::constants::{PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
+use crate::geometry::{Similarity, Stamp};
+use crate::graph::frame::free_axes;
+use crate::graph::{
+    Calibration, Constant, Factor, ForwardPass, FramePath, Gaussian, Linearized, Member, NoiseModel, RobotId,
+    Station, Trajectory, VarianceComponent,
+};
+
+/// The log odds at which a group takes a measurement.
+const MARGIN: f64 = 3.0;
+/// In metres: how far a marker whose place is unknown lies from the body's origin along each axis.
+const MARKER_SPREAD: f64 = 0.5;
+/// Most numbers in the smoother's gains, which is 16 MB. A large team has a shorter lag.
+const MAX_GAINS: usize = 2_000_000;
+
+#[derive(Debug, Clone)]
+pub struct Group {
+    /// All that the matches before `matches` said.
+    pub prior: Gaussian,
+    /// In order of time.
+    pub matches: Vec<Match>,
+    /// One for each member.
+    pub trajectories: Vec<Trajectory>,
+    /// The filter after all matches.
+    pub head: Gaussian,
+    /// Matches since the last smoothing.
+    pub unsmoothed: usize,
+    /// And since the last audit.
+    pub unaudited: usize,
+}
+
+impl Group {
+    /// A robot on its own, whose odometry frame is the world.
+    pub fn of_one(window: &Window, robot: RobotId) -> Self {
+        let model = &window.parameters.model;
+        let mut constants = Vec::new();
+        if model.estimate_marker_offset {
+            constants.extend([0, 1, 2].map(|axis| (Constant::MarkerOffset(axis), MARKER_SPREAD)));
+        }
+        if model.estimate_time_offset && robot != OBSERVER {
+            constants.push((Constant::Clock, model.max_time_offset));
+        }
+        let station = window.robots[robot].odometry.station(window.span[0]);
+        let noise = NoiseModel { drift: window.robots[robot].camera.drift(), bearing: 1.0 };
+        let member = Member::new(robot, station, noise, model.estimate_scale && robot != OBSERVER);
+        let prior = Gaussian::of_one(free_axes(model), member).with_constants(|_| constants.clone());
+        let path = FramePath::new(station, Similarity::identity());
+        let trajectories = vec![Trajectory { path, calibration: Calibration::default() }];
+        Self { head: prior.clone(), prior, matches: Vec::new(), trajectories, unsmoothed: 0, unaudited: 0 }
+    }
+
+    pub fn len(&self) -> usize {
+        self.head.members.len()
+    }
+
+    pub fn trajectory(&self, robot: RobotId) -> &Trajectory {
+        &self.trajectories[self.head.slot(robot)]
+    }
+
+    /// A member's `world_from_odometry` at a station.
+    pub fn frame(&self, robot: RobotId, station: &Station) -> Similarity {
+        self.trajectory(robot).path.at(station)
+    }
+
+    /// Offers new measurements to the members, and returns those that they take.
+    pub fn track(
+        &mut self,
+        window: &Window,
+        ids: impl Iterator<Item = MeasurementId>,
+        owners: Owners,
+    ) -> Vec<Match> {
+        let mut matcher = Matcher::new(window, &mut self.head, 1, MARGIN);
+        matcher.owners = owners;
+        matcher.sweep(ids, |_, _| true);
+        let taken = matcher.matches;
+        for (member, trajectory) in self.head.members.iter().zip(&mut self.trajectories) {
+            trajectory.path.end_at(member.station, self.head.frame(member.robot));
+            trajectory.calibration = self.head.calibration(member.robot);
+        }
+        self.add(&taken);
+        taken
+    }
+
+    pub fn add(&mut self, matches: &[Match]) {
+        let Some(earliest) = matches.iter().map(|found| found.factor.keyframe()).min() else { return };
+        let settled = self.matches.partition_point(|found| found.factor.keyframe() < earliest);
+        self.matches.extend_from_slice(matches);
+        self.matches[settled..].sort_by_key(|found| (found.factor.keyframe(), found.id));
+        self.unsmoothed += matches.len();
+        self.unaudited += matches.len();
+    }
+
+    /// The work of one step of the smoother.
+    pub fn smoothing_work(&self) -> f64 {
+        4.0 * update_work(&self.head) * self.matches.len() as f64
+    }
+
+    /// Linearises all matches anew, and learns each robot's noise from them. `None` if that diverges.
+    pub fn smooth(&mut self, window: &Window, max_steps: usize) -> Option<ForwardPass> {
+        let pass = fit(window, |_| self.prior.clone(), &mut self.matches, &mut self.trajectories, max_steps)?;
+        window.spend(self.smoothing_work() / 2.0);
+        (self.head, self.unsmoothed) = (pass.posterior.clone(), 0);
+        for (slot, (robot, statistics)) in pass.noise_statistics().into_iter().enumerate() {
+            let mut noise = self.prior.members[slot].noise;
+            let usual = [USUAL_DRIFT[0], USUAL_DRIFT[1], window.robots[robot].camera.drift()[2]];
+            for ((rate, component), usual) in noise.drift.iter_mut().zip(statistics.drift).zip(usual) {
+                *rate = learnt(*rate, component, usual);
+            }
+            noise.bearing = learnt(noise.bearing, statistics.bearing, 1.0);
+            (self.prior.members[slot].noise, self.head.members[slot].noise) = (noise, noise);
+        }
+        Some(pass)
+    }
+
+    /// Turns the matches before a keyframe into the prior, and more if the smoother could not hold the rest.
+    pub fn marginalize_before(&mut self, window: &Window, keyframe: i64) {
+        let old = self.matches.partition_point(|found| found.factor.keyframe() < keyframe);
+        self.marginalize(
+            window,
+            old.max(self.matches.len().saturating_sub(MAX_GAINS / (2 * self.head.dimension()))),
+        );
+        self.trajectories.iter_mut().for_each(|trajectory| trajectory.path.forget_before(keyframe));
+    }
+
+    fn marginalize(&mut self, window: &Window, count: usize) {
+        if count > 0 {
+            window.spend(update_work(&self.head) * count as f64);
+            let factors = self.matches[..count].iter().map(|found| &found.factor);
+            self.prior = ForwardPass::filter(&self.prior, factors, &self.trajectories);
+            self.prior.anchor_to(self.prior.members[0].robot);
+            self.matches.drain(..count);
+        }
+    }
+
+    /// Takes matches out as if they had never been made, and returns them.
+    pub fn retract(&mut self, window: &Window, is_wrong: impl Fn(&Match) -> bool) -> Vec<Match> {
+        let wrong: Vec<_> = self.matches.extract_if(.., |found| is_wrong(found)).collect();
+        if !wrong.is_empty() {
+            self.smooth(window, 3);
+        }
+        wrong
+    }
+
+    /// Falls in two: these robots, and the others. Each part keeps what the other's matches said of it.
+    pub fn split(mut self, window: &Window, part: &[RobotId]) -> [Self; 2] {
+        let crosses = |found: &Match| part.contains(&found.id.robot) != part.contains(&found.target());
+        self.marginalize(window, self.matches.iter().rposition(crosses).map_or(0, |last| last + 1));
+        [true, false].map(|side| {
+            let is_in = |robot: RobotId| part.contains(&robot) == side;
+            let trajectories = self.head.robots().zip(&self.trajectories).filter(|(robot, _)| is_in(*robot));
+            Self {
+                prior: self.prior.marginal(is_in),
+                matches: self.matches.iter().filter(|found| is_in(found.target())).copied().collect(),
+                trajectories: trajectories.map(|(_, trajectory)| trajectory.clone()).collect(),
+                head: self.head.marginal(is_in),
+                unsmoothed: 0,
+                unaudited: 0,
+            }
+        })
+    }
+
+    /// Goes back over the window, and takes the measurements that the finished group can now explain.
+    pub fn revisit(&mut self, window: &Window) -> Vec<Match> {
+        let mut filter = self.head.clone();
+        // The filter is about to see its own matches again.
+        filter.inflate(2.0);
+        let mut matcher = Matcher::new(window, &mut filter, -1, MARGIN);
+        self.matches.iter().for_each(|held| matcher.claim(held));
+        let mut last = window.span[1];
+        let batches = self.matches.chunk_by(|a, b| a.factor.keyframe() == b.factor.keyframe()).rev();
+        for (first, held) in
+            batches.map(|held| (held[0].factor.keyframe(), held)).chain([(window.span[0], &[][..])])
+        {
+            let of_camera = |robot: RobotId| {
+                window.robots[robot]
+                    .camera
+                    .indices([first, last])
+                    .map(move |index| MeasurementId { robot, index })
+            };
+            matcher.sweep(self.head.robots().flat_map(of_camera), |_, _| true);
+            held.iter().for_each(|found| matcher.filter.apply(&found.factor, -1));
+            last = first - 1;
+        }
+        let taken = matcher.matches;
+        self.add(&taken);
+        taken
+    }
+
+    /// A match's detections, each with its stamp and its factor at the smoothed trajectories.
+    pub fn detections_of(&self, window: &Window, found: &Match) -> Vec<(Stamp, Factor)> {
+        let calibrations = found.factor.robots().map(|robot| &self.trajectory(robot).calibration);
+        window.detections_of(found, calibrations).collect()
+    }
+
+    pub fn linearize(&self, factor: &Factor) -> Linearized {
+        let frames = factor.ends.each_ref().map(|end| self.frame(end.robot, &end.station));
+        factor
+            .linearize([0, 1].map(|end| (&frames[end], &self.trajectory(factor.ends[end].robot).calibration)))
+    }
+}
+
+/// MacKay's update of a variance, with a few errors of the usual size added to the measured ones.
+fn learnt(present: f64, measured: VarianceComponent, usual: f64) -> f64 {
+    (present * measured.squares + PRIOR_DEGREES_OF_FREEDOM * usual)
+        / (measured.degrees_of_freedom.max(0.0) + PRIOR_DEGREES_OF_FREEDOM)
+}

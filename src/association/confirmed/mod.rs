@@ -1,0 +1,14 @@
+//! Robots whose links are confirmed: their groups, and the checks that can take a link back.
+
+mod attendance;
+pub mod audit;
+mod group;
+mod groups;
+mod partition;
+mod tally;
+
+pub use attendance::{Absence, Attendance};
+pub use group::Group;
+pub use groups::Groups;
+pub use partition::Partition;
+pub use tally::Tally;

@@ -1,0 +1,70 @@
+//! Runs: unexplained measurements of one object, over a time short enough for odometry to be nearly rigid.
+
+use crate::association::window::{MeasurementId, Window};
+use crate::graph::RobotId;
+
+/// Most keyframes that a run spans.
+const MAX_SPAN: i64 = 40;
+/// Fewer detections than this can be chance.
+const MIN_DETECTIONS: usize = 3;
+
+#[derive(Debug, Clone)]
+pub struct Run {
+    pub robot: RobotId,
+    /// In order of time.
+    pub indices: Vec<usize>,
+    /// That of its middle.
+    pub keyframe: i64,
+    /// The chance that its object moves.
+    pub is_moving: f64,
+}
+
+impl Run {
+    /// How much it promises as a seed.
+    pub fn worth(&self) -> f64 {
+        (self.is_moving + 0.05) * (self.indices.len() as f64).sqrt()
+    }
+
+    pub fn ids(&self) -> impl DoubleEndedIterator<Item = MeasurementId> + Clone {
+        self.indices.iter().map(|index| MeasurementId { robot: self.robot, index: *index })
+    }
+}
+
+/// The runs of one camera.
+pub fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
+    let (camera, mut runs) = (&window.robots[robot].camera, Vec::new());
+    let at = |index: usize| window.measurement(MeasurementId { robot, index });
+    let are_linked = |first: usize, second: usize| {
+        let pair = camera.get(first).zip(camera.get(second));
+        pair.is_some_and(|(a, b)| {
+            a.label.or(b.label).is_none()
+                && !a.is_crowded
+                && !b.is_crowded
+                && b.keyframe() - a.keyframe() < MAX_SPAN / 2
+        })
+    };
+    for (index, measurement) in
+        (camera.first_index..).zip(&camera.measurements).filter(|_| camera.is_usable())
+    {
+        if measurement.label.is_some()
+            || measurement.is_crowded
+            || measurement.previous.is_some_and(|previous| are_linked(previous, index))
+        {
+            continue;
+        }
+        let next = |index: &usize| at(*index).next.filter(|next| are_linked(*index, *next));
+        let chain: Vec<_> = std::iter::successors(Some(index), next).collect();
+        let parts = (at(chain[chain.len() - 1]).keyframe() - measurement.keyframe()) / MAX_SPAN + 1;
+        for indices in chain.chunks(chain.len().div_ceil(parts as usize)) {
+            if indices.iter().map(|index| at(*index).detections.len()).sum::<usize>() >= MIN_DETECTIONS {
+                let (keyframe, is_moving) = (
+                    at(indices[indices.len() / 2]).keyframe(),
+                    1.0 - at(indices[indices.len() - 1]).is_fixed,
+                );
+                runs.push(Run { robot, indices: indices.to_vec(), keyframe, is_moving });
+            }
+        }
+    }
+    window.spend(0.02 * camera.measurements.len() as f64);
+    runs
+}

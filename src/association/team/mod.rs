@@ -1,0 +1,216 @@
+//! The estimator's state, and its step.
+
+mod budget;
+mod review;
+
+use std::collections::BTreeMap;
+
+use budget::Budget;
+pub use review::Doubt;
+
+use super::confirmed::{Attendance, Group, Groups, Tally};
+use super::matching::Owners;
+use super::search::{Hypothesis, Search, Seed, merge};
+use super::window::{Match, MeasurementId, Robot, Window};
+use crate::constants::KEYFRAME_PERIOD;
+use crate::geometry::Stamp;
+use crate::graph::RobotId;
+use crate::parameters::Parameters;
+
+/// The work that each robot earns with each keyframe for the search, for smoothing and for audits.
+const SEARCH_RATE: f64 = 2000.0;
+const SMOOTHING_RATE: f64 = 500.0;
+const AUDIT_RATE: f64 = 100.0;
+/// Keyframes for which a new measurement stays on offer, in case its robot's odometry is late.
+const PATIENCE: i64 = 2;
+/// The window is trimmed once in this many keyframes.
+const TRIM_PERIOD: i64 = 16;
+/// Seconds of odometry that are kept from before the window: the largest clock offset, and a little more.
+const ODOMETRY_LEAD: f64 = 12.0;
+
+#[derive(Debug)]
+pub struct Team {
+    pub window: Window,
+    pub groups: Groups,
+    pub search: Search,
+    pub tally: Tally,
+    /// The robots that are not to be published, though they may be in the observer's group.
+    pub doubts: BTreeMap<RobotId, Doubt>,
+    /// The offset in seconds of each robot whose clock is off, though the model says that none is.
+    pub clock_faults: BTreeMap<RobotId, f64>,
+    attendance: Attendance,
+    searching: Budget,
+    smoothing: Budget,
+    auditing: Budget,
+    /// The newest keyframe when the window was last trimmed.
+    trimmed_at: i64,
+}
+
+impl Team {
+    /// A team of the observer alone.
+    pub fn new(parameters: &Parameters) -> Self {
+        let mut window = Window::new(parameters);
+        window.add_robot("the observer");
+        Self {
+            window,
+            groups: Groups::default(),
+            search: Search::default(),
+            tally: Tally::default(),
+            doubts: BTreeMap::new(),
+            clock_faults: BTreeMap::new(),
+            attendance: Attendance::default(),
+            searching: Budget::default(),
+            smoothing: Budget::default(),
+            auditing: Budget::default(),
+            trimmed_at: 0,
+        }
+    }
+
+    /// Takes in all data up to a stamp of the observer's.
+    pub fn step(&mut self, now: Stamp) {
+        let newest = self.window.timeline.keyframe(now) - 1;
+        let _span = tracing::debug_span!("step", t = %now).entered();
+        let offers = self.advance_to(newest, newest - 1);
+        self.track(&offers);
+        self.review();
+        self.link_groups();
+        self.smooth();
+        self.audit();
+        self.forget();
+    }
+
+    /// Takes in a whole recording, which ends at this stamp. [`Self::link_groups`] or [`Self::link_given`]
+    /// follows, and then [`Self::settle`].
+    pub fn take_all(&mut self, end: Stamp) {
+        let newest = self.window.timeline.keyframe(end);
+        self.advance_to(newest, newest);
+        self.window.robots.iter_mut().for_each(|robot| robot.camera.learn_births());
+    }
+
+    /// Lets the groups take all that they can explain in hindsight, and audits them.
+    pub fn settle(&mut self) {
+        /// Rounds of smoothing. The noise is learnt in each.
+        const ROUNDS: usize = 3;
+        let mut taken = Vec::new();
+        for group in self.groups.iter_mut().filter(|group| group.len() > 1) {
+            group.smooth(&self.window, 3);
+            taken.extend(group.revisit(&self.window));
+            (0..ROUNDS).for_each(|_| _ = group.smooth(&self.window, 3));
+        }
+        self.confirm(&taken);
+        self.auditing = Budget::default();
+        self.audit();
+    }
+
+    /// Turns frames into measurements. Returns the first of each camera's that is on offer.
+    fn advance_to(&mut self, newest: i64, overdue: i64) -> Vec<usize> {
+        let elapsed = (newest - std::mem::replace(&mut self.window.span[1], newest)).max(0) as f64;
+        let count = self.window.robots.len() as f64;
+        self.searching.earn(SEARCH_RATE * count, elapsed);
+        self.smoothing.earn(SMOOTHING_RATE * count, elapsed);
+        self.auditing.earn(AUDIT_RATE * count, elapsed);
+        let (timeline, model) = (self.window.timeline, &self.window.parameters.model);
+        let skew = if model.estimate_time_offset { 2.0 * model.max_time_offset } else { 0.0 };
+        let lag = PATIENCE + (skew / KEYFRAME_PERIOD).ceil() as i64;
+        let close = |Robot { odometry, camera, .. }: &mut Robot| {
+            let first = camera.looks.back().map_or(i64::MIN, |look| look.keyframe - lag + 1);
+            let offered = camera.indices([first, i64::MAX]).start;
+            odometry.extend_keyframes(timeline);
+            camera.close_keyframes(odometry, timeline, overdue);
+            offered
+        };
+        let offers = self.window.robots.iter_mut().map(close).collect();
+        self.renew_lone_robots();
+        offers
+    }
+
+    /// A robot on its own has nothing to remember, and starts from what its camera now says of its drift.
+    fn renew_lone_robots(&mut self) {
+        for (robot, Robot { odometry, .. }) in self.window.robots.iter().enumerate() {
+            if self.groups.of(robot).is_none_or(|group| group.len() == 1) {
+                self.groups.take(robot);
+                if !odometry.keyframes.is_empty() {
+                    self.groups.insert(Group::of_one(&self.window, robot));
+                }
+            }
+        }
+    }
+
+    /// Offers the new measurements to the groups.
+    fn track(&mut self, offers: &[usize]) {
+        let (window, mut taken) = (&self.window, Vec::new());
+        for group in self.groups.iter_mut().filter(|group| group.len() > 1) {
+            let of_camera = |robot: RobotId| {
+                let end = window.robots[robot].camera.indices([i64::MIN, i64::MAX]).end;
+                (offers[robot]..end).map(move |index| MeasurementId { robot, index })
+            };
+            let ids: Vec<_> = group.head.robots().flat_map(of_camera).collect();
+            let mut owners = Owners::default();
+            if ids.iter().any(|id| window.measurement(*id).track.is_some()) {
+                let owner = |it: &Match| Some(((it.id.robot, window.measurement(it.id).track?), it.target()));
+                owners.extend(group.matches.iter().filter_map(owner));
+            }
+            taken.extend(group.track(window, ids.into_iter(), owners));
+        }
+        self.confirm(&taken);
+    }
+
+    fn confirm(&mut self, matches: &[Match]) {
+        self.window.label(matches, true);
+        self.tally.note(&self.window, matches);
+        self.attendance.note(matches);
+        for found in matches {
+            let range =
+                self.groups.of(found.target()).map_or(0.0, |group| group.linearize(&found.factor).range());
+            self.window.reach = self.window.reach.max(range);
+        }
+    }
+
+    /// Searches while the budget lasts, and takes each link that wins.
+    pub fn link_groups(&mut self) {
+        let limit = self.window.work.get() + self.searching.credit;
+        while let Some(link) = self.search.next_link(&mut self.window, &self.groups, limit) {
+            self.take(&link);
+        }
+        self.searching.credit = limit - self.window.work.get();
+    }
+
+    /// Takes a link that was found elsewhere, if it passes the same tests.
+    pub fn link_given(&mut self, seed: &Seed) {
+        if let Some(link) = self.search.vouch_for(&self.window, &self.groups, seed) {
+            self.take(&link);
+        }
+    }
+
+    fn take(&mut self, link: &Hypothesis) {
+        merge(&mut self.window, &mut self.groups, link);
+        self.confirm(&link.matches);
+    }
+
+    /// Linearises a group anew once a twentieth of its matches are new.
+    fn smooth(&mut self) {
+        for group in self.groups.iter_mut().filter(|group| 20 * group.unsmoothed > group.matches.len()) {
+            if self.smoothing.credit > 0.0 {
+                self.smoothing.credit -= group.smoothing_work();
+                group.smooth(&self.window, 1);
+            }
+        }
+    }
+
+    fn forget(&mut self) {
+        let window = &mut self.window;
+        let is_due = window.span[1] >= self.trimmed_at + TRIM_PERIOD;
+        if is_due {
+            (self.trimmed_at, window.span[0]) = (window.span[1], window.first_to_keep().max(window.span[0]));
+        }
+        let first = window.span[0];
+        self.groups.iter_mut().for_each(|group| group.marginalize_before(window, first));
+        if is_due {
+            let stamp = window.timeline.stamp(first).offset_by(-ODOMETRY_LEAD);
+            for robot in &mut window.robots {
+                robot.camera.forget_before(first);
+                robot.odometry.forget_before(first, stamp);
+            }
+        }
+    }
+}

@@ -1,0 +1,198 @@
+//! Takes links back: when odometry restarts, when robots do not turn up, when they have drifted out of touch, and
+//! when a camera is not mounted as it says.
+
+use super::Team;
+use crate::association::confirmed::audit::{MISALIGNED, audit, turn_onto_group};
+use crate::association::confirmed::{Absence, Group, Partition};
+use crate::association::search::rivals::deviations;
+use crate::association::window::{Match, OBSERVER, Window};
+use crate::constants::USUAL_RANGE;
+use crate::geometry::{Rotation, Stamp};
+use crate::graph::RobotId;
+use crate::graph::frame::about;
+
+/// Keyframes within which a robot whose odometry swerved has to be seen where it should be.
+const PROBATION: i64 = 5;
+/// Robots are searched for anew once they have missed this many times what can be excused.
+const UNFORGIVEN: f64 = 3.0;
+/// In radians, or as a share of the usual range: a link this uncertain no longer predicts a sighting.
+const OUT_OF_TOUCH: f64 = 0.4;
+/// Keyframes between two looks for such links, and for cameras that match nothing.
+const SURVEY_PERIOD: i64 = 8;
+
+/// Why a robot's frame may not be what its group says.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Doubt {
+    /// Its odometry was silent until this keyframe. It has to be seen again.
+    Silence(i64),
+    /// It came back in this keyframe from where its motion did not lead. Unless seen soon, it has restarted.
+    Swerve(i64),
+    /// Cameras have looked at its place and found no marker.
+    Absence,
+}
+
+impl Team {
+    /// Starts a robot anew, whose poses are now all of a new frame.
+    pub fn restart(&mut self, robot: RobotId, at: Stamp) {
+        self.cut(&[robot], self.window.timeline.keyframe(at));
+        self.groups.take(robot);
+        self.doubts.remove(&robot);
+        self.window.robots[robot].odometry.keyframes.clear();
+        self.window.robots[robot].camera.restart();
+    }
+
+    /// Withholds a robot until it is seen again.
+    pub fn doubt(&mut self, robot: RobotId, doubt: Doubt) {
+        let known = self.doubts.entry(robot).or_insert(doubt);
+        if !matches!(known, Doubt::Swerve(_)) {
+            *known = doubt;
+        }
+    }
+
+    pub(super) fn review(&mut self) {
+        self.doubts.retain(|_, doubt| *doubt != Doubt::Absence);
+        for (robot, doubt) in self.doubts.clone() {
+            let (Doubt::Silence(since) | Doubt::Swerve(since)) = doubt else { continue };
+            // One keyframe's match can be chance.
+            if self.attendance.last_match(robot) > Some(since + 1) {
+                self.doubts.remove(&robot);
+            } else if doubt == Doubt::Swerve(since) && self.window.span[1] >= since + PROBATION {
+                self.start_anew(robot, since, "its odometry swerved and it was not seen where that leads");
+            }
+        }
+        for group in self.groups.iter().filter(|group| group.len() > 1) {
+            self.attendance.count_misses(&self.window, group);
+        }
+        let mut absences = self.attendance.absences(&self.window);
+        if let Some(Absence { robots, since, .. }) = absences.pop_if(|worst| worst.excess > UNFORGIVEN) {
+            self.part_with(&robots, since);
+            absences = self.attendance.absences(&self.window);
+        }
+        for absence in absences.iter().filter(|absence| !absence.robots.contains(&OBSERVER)) {
+            absence.robots.iter().for_each(|robot| _ = self.doubts.entry(*robot).or_insert(Doubt::Absence));
+        }
+        if self.window.span[1] % SURVEY_PERIOD == 0 {
+            let parts: Vec<_> =
+                self.groups.iter().filter_map(|group| out_of_touch(&self.window, group)).collect();
+            for part in parts {
+                tracing::debug!(
+                    "{} has drifted out of touch, and is searched for anew",
+                    self.window.robots[part[0]].name
+                );
+                self.cut(&part, i64::MAX);
+            }
+            self.survey_cameras();
+        }
+        self.renew_lone_robots();
+    }
+
+    fn part_with(&mut self, robots: &[RobotId], since: i64) {
+        const WHY: &str = "no marker has been where it should be";
+        if let [robot] = robots {
+            self.start_anew(*robot, since, WHY);
+        } else {
+            tracing::debug!(
+                "the link to the group of {} is dropped: {WHY}",
+                self.window.robots[robots[0]].name
+            );
+            self.cut(robots, since);
+        }
+    }
+
+    /// Takes a robot's odometry to be in a new frame after a keyframe.
+    fn start_anew(&mut self, robot: RobotId, since: i64, why: &str) {
+        tracing::debug!("{} is searched for anew: {why}", self.window.robots[robot].name);
+        self.cut(&[robot], since);
+        self.doubts.remove(&robot);
+        let (stamp, own) = (self.window.timeline.stamp(since + 1), &mut self.window.robots[robot]);
+        own.camera.forget_before(since + 1);
+        own.odometry.forget_before(since + 1, stamp);
+    }
+
+    /// Parts some robots from their group. The matches between the two parts from a keyframe on were wrong.
+    fn cut(&mut self, robots: &[RobotId], since: i64) {
+        robots.iter().for_each(|robot| self.search.forget(*robot));
+        let Some(mut group) = self.groups.take(robots[0]) else { return };
+        let crosses = |found: &Match| robots.contains(&found.id.robot) != robots.contains(&found.target());
+        let wrong = group.retract(&self.window, |found| found.factor.keyframe() >= since && crosses(found));
+        self.window.label(&wrong, false);
+        let parts = group.split(&self.window, robots).into_iter().filter(|part| part.len() > 0);
+        parts.for_each(|part| self.groups.insert(part));
+        let groups = &self.groups;
+        self.attendance.retain(|[seer, seen]| groups.are_together(seer, seen));
+        self.tally.retain(|[seer, seen]| groups.are_together(seer, seen));
+        self.clock_faults.retain(|robot, _| groups.are_together(*robot, OBSERVER));
+    }
+
+    /// Audits the observer's group once a quarter of its matches are new.
+    pub(super) fn audit(&mut self) {
+        let is_due =
+            |group: &&mut Group| 4 * group.unaudited > group.matches.len() && self.auditing.credit > 0.0;
+        let Some(group) = self.groups.of_mut(OBSERVER).filter(is_due) else { return };
+        let before = self.window.work.get();
+        let findings = audit(&self.window, group);
+        (group.unaudited, self.auditing.credit) =
+            (0, self.auditing.credit - (self.window.work.get() - before));
+        self.clock_faults = findings.iter().filter_map(|it| Some((it.robot, it.clock?))).collect();
+        // One camera that is off makes its neighbours look off too.
+        let cameras = findings.iter().filter_map(|it| Some((it.robot, it.camera?)));
+        if let Some((robot, (turn, _))) =
+            cameras.max_by(|a, b| a.1.1.total_cmp(&b.1.1)).filter(|it| it.0 != OBSERVER)
+        {
+            self.distrust(robot, turn);
+            self.clock_faults.clear();
+        }
+    }
+
+    fn survey_cameras(&mut self) {
+        for robot in 1..self.window.robots.len() {
+            let group = self.groups.of(robot).filter(|group| group.len() > 1);
+            let Some(turn) = group.and_then(|group| turn_onto_group(&self.window, group, robot)) else {
+                continue;
+            };
+            if turn.angle() > MISALIGNED {
+                self.distrust(robot, turn);
+            } else if turn.angle() < MISALIGNED / 2.0 {
+                self.window.robots[robot].camera.misalignment = None;
+            }
+        }
+    }
+
+    /// Stops using a robot's camera, whose bearings need this turn.
+    fn distrust(&mut self, robot: RobotId, turn: Rotation) {
+        if self.window.robots[robot].camera.misalignment.replace(turn).is_some() {
+            return;
+        }
+        let (name, degrees) = (&self.window.robots[robot].name, turn.angle().to_degrees());
+        tracing::debug!("the sightings of {name} are dropped: its camera is off by {degrees:.0}°");
+        self.search.forget(robot);
+        self.tally.retain(|[seer, _]| seer != robot);
+        self.attendance.retain(|[seer, _]| seer != robot);
+        if let Some(group) = self.groups.of_mut(robot) {
+            let wrong = group.retract(&self.window, |found| found.id.robot == robot);
+            self.window.label(&wrong, false);
+        }
+    }
+}
+
+/// Some members that no usable link ties to the first one.
+fn out_of_touch(window: &Window, group: &Group) -> Option<Vec<RobotId>> {
+    let station = |robot: RobotId| Some((robot, window.robots[robot].odometry.newest_station()?));
+    let stations: Vec<_> = group.head.robots().filter_map(station).collect();
+    let mut partition = Partition::new(window.robots.len());
+    for (index, (first, here)) in stations.iter().enumerate() {
+        for (second, there) in &stations[..index] {
+            if partition.root(*first) != partition.root(*second) {
+                let covariance = group.head.relative([(*first, here), (*second, there)]);
+                let [position, rotation] =
+                    deviations(&about(&covariance, &group.head.frame(*second).map_point(&there.position)));
+                if rotation.max(position / USUAL_RANGE) < OUT_OF_TOUCH {
+                    partition.join([*first, *second]);
+                }
+            }
+        }
+    }
+    let lead = stations.first()?.0;
+    let other = stations.iter().map(|(robot, _)| partition.root(*robot)).find(|root| *root != lead)?;
+    Some(group.head.robots().filter(|robot| partition.root(*robot) == other).collect())
+}

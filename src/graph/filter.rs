@@ -1,0 +1,164 @@
+//! The Kalman filter's two steps: a robot drifts to a station, and a factor is applied.
+//!
+//! Robots drift independently, so each is brought up to date only when a factor names it.
+
+use std::f64::consts::TAU;
+
+use arrayvec::ArrayVec;
+
+use super::covariance::{add_scaled, sparse_dot};
+use super::drift::{Drift, Station};
+use super::factor::{Calibration, Factor, Linearized, RobotId};
+use super::frame::{Tangent, local};
+use super::gaussian::Gaussian;
+use crate::constants::OUTLIER_SIGMAS;
+use crate::geometry::Similarity;
+
+/// Two frames, and every constant of two robots.
+const MAX_ENTRIES: usize = 32;
+
+/// One scalar measurement over the entries of a Gaussian.
+#[derive(Debug, Clone)]
+pub struct Row {
+    pub(super) jacobian: ArrayVec<(usize, f64), MAX_ENTRIES>,
+    /// Predicted minus measured, at the linearisation point.
+    pub(super) error: f64,
+    pub variance: f64,
+}
+
+/// What a measurement differs by from its prediction, and by how much it was expected to.
+#[derive(Debug, Clone, Copy)]
+pub struct Innovation {
+    pub value: f64,
+    pub variance: f64,
+}
+
+impl Innovation {
+    pub fn squared_sigmas(&self) -> f64 {
+        self.value * self.value / self.variance
+    }
+
+    /// Gaussian up to `OUTLIER_SIGMAS`, and then falling as a power of the error.
+    pub fn log_density(&self) -> f64 {
+        let (squared, limit) = (self.squared_sigmas(), OUTLIER_SIGMAS.powi(2));
+        let cost = if squared <= limit { squared } else { limit * (1.0 + (squared / limit).ln()) };
+        -0.5 * (cost + (TAU * self.variance).ln())
+    }
+
+    /// The variance of the Gaussian that has the same slope here.
+    pub fn robust_variance(&self) -> f64 {
+        self.variance.max((self.value / OUTLIER_SIGMAS).powi(2))
+    }
+}
+
+impl Gaussian {
+    /// Lets a robot drift to a station, unless it is already past it in the direction of the sweep.
+    pub fn advance(&mut self, robot: RobotId, station: &Station, direction: i64) -> Option<Drift> {
+        let slot = self.slot(robot);
+        let member = &mut self.members[slot];
+        if (station.keyframe - member.station.keyframe) * direction <= 0 {
+            return None;
+        }
+        let drift = member.drift_to(station);
+        member.station = *station;
+        self.add_block(slot, slot, &drift.noise().covariance(self.axes));
+        Some(drift)
+    }
+
+    /// Moves a robot's linearisation point and keeps its mean. Returns what that adds to its change.
+    pub(super) fn linearize_at(&mut self, robot: RobotId, frame: Similarity) -> Tangent {
+        let slot = self.slot(robot);
+        let member = &mut self.members[slot];
+        let shift = local(&frame, &member.frame, &member.station.position);
+        member.frame = frame;
+        self.mean[member.first_entry..]
+            .iter_mut()
+            .zip(self.axes)
+            .for_each(|(mean, axis)| *mean += shift[*axis]);
+        shift
+    }
+
+    /// The same for its constants.
+    pub(super) fn calibrate_at(&mut self, robot: RobotId, mut calibration: Calibration) {
+        let slot = self.slot(robot);
+        let member = &mut self.members[slot];
+        for (mean, (constant, _)) in
+            self.mean[member.first_entry + self.axes.len()..].iter_mut().zip(&member.constants)
+        {
+            let value = *calibration.entry(*constant);
+            *mean += std::mem::replace(member.calibration.entry(*constant), value) - value;
+        }
+    }
+
+    /// Moves a robot's linearisation point to its mean.
+    pub fn linearize_at_mean(&mut self, robot: RobotId) {
+        let member = self.member(robot);
+        if self.mean[self.entries(member)].iter().any(|change| *change != 0.0) {
+            self.place(robot, member.station, self.frame(robot));
+            self.calibrate_at(robot, self.calibration(robot));
+        }
+    }
+
+    /// The factor at the linearisation point, and its rows. The variance of each includes the drift between the
+    /// factor's stations and the members', so a factor may come out of order.
+    pub fn rows(&self, factor: &Factor) -> (Linearized, ArrayVec<Row, 2>) {
+        let members = factor.robots().map(|robot| self.member(robot));
+        let mut linearized = factor.linearize(members.map(|member| (&member.frame, &member.calibration)));
+        let mut rows = ArrayVec::new();
+        for residual in &mut linearized.residuals {
+            residual.variance += factor.variance * (members[0].noise.bearing - 1.0);
+            let mut row =
+                Row { jacobian: ArrayVec::new(), error: residual.error, variance: residual.variance };
+            for (side, member) in members.into_iter().enumerate() {
+                let (by_frame, by_constants) = (&residual.by_frame[side], &mut residual.by_constants[side]);
+                let slopes = self.axes.iter().map(|axis| by_frame[*axis]);
+                let slopes =
+                    slopes.chain(member.constants.iter().map(|(constant, _)| *by_constants.entry(*constant)));
+                row.jacobian.extend((member.first_entry..).zip(slopes).filter(|(_, slope)| *slope != 0.0));
+                let station = &factor.ends[side].station;
+                if station.keyframe != member.station.keyframe {
+                    let noise = member.drift_to(station).noise();
+                    let part =
+                        |axis: &usize| noise.variance(*axis) * noise.generator(*axis).dot(by_frame).powi(2);
+                    row.variance += self.axes.iter().map(part).sum::<f64>();
+                }
+            }
+            rows.push(row);
+        }
+        (linearized, rows)
+    }
+
+    pub fn innovation(&self, row: &Row) -> Innovation {
+        let variance = self.cross_variance(row, row).max(0.0) + row.variance;
+        Innovation { value: -row.error - sparse_dot(&row.jacobian, &self.mean), variance }
+    }
+
+    /// The covariance of two rows' predictions.
+    pub fn cross_variance(&self, first: &Row, second: &Row) -> f64 {
+        self.covariance.form(&first.jacobian, &second.jacobian)
+    }
+
+    /// Applies one row, and leaves the Kalman gain times the innovation's standard deviation in `gain`.
+    pub(super) fn update(&mut self, row: &Row, gain: &mut [f64]) -> Innovation {
+        self.covariance.times(&row.jacobian, gain);
+        let innovation = Innovation {
+            value: -row.error - sparse_dot(&row.jacobian, &self.mean),
+            variance: sparse_dot(&row.jacobian, gain).max(0.0) + row.variance,
+        };
+        let weight = innovation.robust_variance().sqrt().recip();
+        gain.iter_mut().for_each(|entry| *entry *= weight);
+        add_scaled(&mut self.mean, innovation.value * weight, gain);
+        self.covariance.downdate(gain);
+        innovation
+    }
+
+    /// Applies a factor at the present mean, as an extended Kalman filter does.
+    pub fn apply(&mut self, factor: &Factor, direction: i64) {
+        for end in &factor.ends {
+            self.advance(end.robot, &end.station, direction);
+            self.linearize_at_mean(end.robot);
+        }
+        let mut gain = vec![0.0; self.dimension()];
+        self.rows(factor).1.iter().for_each(|row| _ = self.update(row, &mut gain));
+    }
+}

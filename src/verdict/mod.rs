@@ -1,0 +1,243 @@
+//! From a team's state to a solution. Optimal is not the same as right: each test here can say no.
+
+mod links;
+mod motion;
+mod placed;
+mod reason;
+mod table;
+mod throughout;
+mod unmatched;
+mod warnings;
+
+use std::collections::BTreeMap;
+
+use links::Links;
+use placed::Placed;
+pub use reason::Reason;
+use table::{Key, Table};
+use throughout::Throughout;
+use unmatched::Seen;
+
+use crate::association::window::{OBSERVER, Window};
+use crate::association::{Doubt, Team};
+use crate::geometry::Stamp;
+use crate::graph::RobotId;
+use crate::observations::TeammateId;
+use crate::solution::{Estimate, Solution, TrackCosts, Verdict};
+use crate::solver::placement::Placement;
+
+/// Most detections that a live certificate sums over. Drifting odometry is rigid only over the newest.
+const RECENT_DETECTIONS: usize = 200;
+/// Most matches that the live residuals and noise are of.
+const RECENT_MATCHES: usize = 40;
+/// Keyframes between two live tables of tracks, which only reports show.
+const TABLE_PERIOD: i64 = 20;
+
+/// Gives a live team's solutions, and remembers what need not be worked out for each.
+#[derive(Debug)]
+pub struct Judge {
+    links: Links,
+    track_costs: (i64, Vec<TrackCosts>),
+}
+
+impl Judge {
+    pub fn new(team: &Team) -> Self {
+        Self { links: Links::new(&team.window, RECENT_DETECTIONS), track_costs: (i64::MIN, Vec::new()) }
+    }
+
+    /// Where everybody is at this stamp.
+    pub fn solution(&mut self, team: &Team, now: Stamp) -> Solution {
+        let window = &team.window;
+        self.links.update(team);
+        let place = |robot: RobotId| Placed::now(window, team.groups.of(OBSERVER)?, robot);
+        let mut solution = solution(team, &self.links, RECENT_MATCHES, place, |robot| {
+            let newest = window.robots[robot].odometry.poses.span()?.1;
+            let silence = now.offset_by(clock(team, robot)).seconds_since(newest);
+            (silence > window.parameters.odometry.max_gap).then_some(Reason::StaleOdometry(silence))
+        });
+        if window.span[1] >= self.track_costs.0 + TABLE_PERIOD {
+            let table = Table::new(window, RECENT_DETECTIONS, |robot| clock(team, robot));
+            self.track_costs = (window.span[1], track_costs(window, &table, &solution));
+        }
+        solution.evidence.track_costs.clone_from(&self.track_costs.1);
+        solution
+    }
+}
+
+/// One frame for each teammate, which has to hold throughout the window.
+pub fn throughout(team: &Team) -> Solution {
+    let window = &team.window;
+    let mut links = Links::new(window, usize::MAX);
+    let fit = team
+        .groups
+        .of(OBSERVER)
+        .filter(|group| group.len() > 1)
+        .and_then(|group| Throughout::new(window, group));
+    let placed: BTreeMap<_, _> = (1..window.robots.len())
+        .filter(|robot| team.groups.are_together(*robot, OBSERVER))
+        .filter_map(|robot| Some((robot, fit.as_ref()?.placed(robot))))
+        .collect();
+    let table = Table::new(window, usize::MAX, |robot| clock(team, robot));
+    // The paper's problem has one camera, exact clocks, and one whole track of each teammate.
+    let is_papers = !window.parameters.model.estimate_time_offset
+        && team.tally.detections.keys().all(|pair| pair[0] == OBSERVER);
+    let assignment = |(robot, placed): (&RobotId, &Placed)| {
+        let [track] = team.tally.tracks_of(*robot)[..] else { return None };
+        Some((
+            track,
+            *robot,
+            Placement::new(placed.observer_from_teammate, placed.calibration.marker_offset + window.marker()),
+        ))
+    };
+    let assignment =
+        placed.iter().map(assignment).collect::<Option<Vec<_>>>().filter(|it| is_papers && !it.is_empty());
+    let of_assignment = assignment.and_then(|assignment| table.certificate(&assignment));
+    if !of_assignment.is_some_and(|certificate| certificate.certified) {
+        links.update(team);
+    }
+    let mut solution = solution(team, &links, usize::MAX, |robot| placed.get(&robot).cloned(), |_| None);
+    solution.certificate = of_assignment.unwrap_or(solution.certificate);
+    for verdict in solution.teammates.values_mut() {
+        if let Verdict::Localized(estimate) = verdict {
+            estimate.certified |= solution.certificate.certified;
+        }
+    }
+    solution.evidence.track_costs = track_costs(window, &table, &solution);
+    solution
+}
+
+impl Solution {
+    /// Sets a teammate's verdict to one that is not `localized`.
+    pub(crate) fn withhold(&mut self, name: &TeammateId, reason: &Reason) {
+        self.teammates.insert(name.clone(), reason.verdict());
+        self.reason_codes.insert(name.clone(), reason.code());
+        self.evidence.residuals.remove(name);
+    }
+}
+
+/// `place` is asked of the observer's group alone. `objection` overrules all else.
+fn solution(
+    team: &Team,
+    links: &Links,
+    most_matches: usize,
+    place: impl Fn(RobotId) -> Option<Placed>,
+    objection: impl Fn(RobotId) -> Option<Reason>,
+) -> Solution {
+    let (window, seen) = (&team.window, Seen::by(&team.window.robots));
+    let (mut solution, mut localized) = (Solution::default(), Vec::new());
+    for robot in 1..window.robots.len() {
+        let judged = || {
+            let placed = team.groups.are_together(robot, OBSERVER).then(|| place(robot)).flatten();
+            estimate(team, links, robot, &placed.ok_or_else(|| unmatched::reason(team, seen, robot))?)
+        };
+        match objection(robot).map_or_else(judged, Err) {
+            Ok(estimate) => {
+                solution.teammates.insert(name(window, robot), Verdict::Localized(Box::new(estimate)));
+                solution.evidence.residuals.insert(name(window, robot), Vec::new());
+                localized.push(robot);
+            }
+            Err(reason) => solution.withhold(&name(window, robot), &reason),
+        }
+    }
+    add_residuals(team, most_matches, &mut solution);
+    solution.certificate = links.certificate(&localized);
+    solution.observed_noise_deg = warnings::observed_noise_deg(team, most_matches);
+    solution.warnings = warnings::of(window, solution.observed_noise_deg);
+    solution
+}
+
+/// The estimate, or the reason why it may not be published.
+fn estimate(team: &Team, links: &Links, robot: RobotId, placed: &Placed) -> Result<Estimate, Reason> {
+    let window = &team.window;
+    match team.doubts.get(&robot).or(team.doubts.get(&OBSERVER)) {
+        Some(Doubt::Absence) => return Err(Reason::Absent),
+        Some(_) => return Err(Reason::Unconfirmed),
+        None => {}
+    }
+    if let Some(offset) = team.clock_faults.get(&robot) {
+        return Err(Reason::ClockOff(*offset));
+    }
+    if let Some(excess) = placed.excess(&window.parameters.limits) {
+        return Err(match motion::flaw(window, robot) {
+            Some(flaw) => Reason::Motion(flaw),
+            None if placed.is_drifting => Reason::Drifting(excess),
+            None => uncertain(window, &excess),
+        });
+    }
+    let (observer_from_teammate, covariance) = placed.as_published(window, robot);
+    let own = team.tally.detections.iter().filter(|(pair, _)| pair.contains(&robot));
+    let mut seers: Vec<_> = own.clone().map(|([seer, _], _)| *seer).collect();
+    seers.dedup();
+    Ok(Estimate {
+        observer_from_teammate,
+        marker_offset: placed.calibration.marker_offset + window.marker(),
+        time_offset: placed.calibration.clock,
+        covariance,
+        tracks: team.tally.tracks_of(robot),
+        sightings: own.map(|(_, count)| count).sum(),
+        seen_by: seers.into_iter().map(|seer| (seer != OBSERVER).then(|| name(window, seer))).collect(),
+        certified: links.is_certified(robot),
+    })
+}
+
+fn uncertain(window: &Window, excess: &str) -> Reason {
+    let hint = if window.parameters.model.estimate_marker_offset {
+        " (the marker's offset shows only when the teammate turns about two axes; otherwise give `model.marker_offset`)"
+    } else {
+        ""
+    };
+    Reason::Uncertain(format!(
+        "{excess}; it needs more sightings, with motion across the line of sight{hint}"
+    ))
+}
+
+fn name(window: &Window, robot: RobotId) -> TeammateId {
+    TeammateId::new(&window.robots[robot].name)
+}
+
+/// A robot's clock minus the observer's, as far as that is known.
+fn clock(team: &Team, robot: RobotId) -> f64 {
+    team.groups
+        .of(robot)
+        .filter(|group| group.head.contains(OBSERVER))
+        .map_or(0.0, |group| group.head.calibration(robot).clock)
+}
+
+/// The angles of the newest detections from the fit. One that a teammate made of the observer counts as that teammate's.
+fn add_residuals(team: &Team, most_matches: usize, solution: &mut Solution) {
+    let Some(group) = team.groups.of(OBSERVER) else { return };
+    for found in &group.matches[group.matches.len().saturating_sub(most_matches)..] {
+        let robot = if found.target() == OBSERVER { found.id.robot } else { found.target() };
+        if let Some(residuals) = solution.evidence.residuals.get_mut(&name(&team.window, robot)) {
+            let angle =
+                |factor| group.linearize(&factor).residuals.iter().fold(0.0, |sum, it| it.error.hypot(sum));
+            residuals.extend(
+                group
+                    .detections_of(&team.window, found)
+                    .into_iter()
+                    .map(|(stamp, factor)| (stamp, angle(factor))),
+            );
+        }
+    }
+}
+
+fn track_costs(window: &Window, table: &Table, solution: &Solution) -> Vec<TrackCosts> {
+    let mut columns: Vec<_> = (1..window.robots.len()).collect();
+    columns.sort_by_key(|robot| &window.robots[*robot].name);
+    let costs = |row: &table::Row| {
+        let owns = |verdict: &Verdict, track| {
+            verdict.estimate().is_some_and(|estimate| estimate.tracks.contains(&track))
+        };
+        let (track, assigned) = match row.key {
+            Key::Track(track) => {
+                (Some(track), solution.teammates.iter().find(|it| owns(it.1, track)).map(|it| it.0.clone()))
+            }
+            Key::Loose(robot) => (None, Some(name(window, robot))),
+        };
+        let entries = columns.iter().map(|robot| row.entries[robot - 1]);
+        let rms_distance =
+            entries.map(|it| (it.count > 0).then(|| (it.bound / it.count as f64).sqrt())).collect();
+        TrackCosts { track, sightings: row.bearings, rms_distance, assigned }
+    };
+    table.rows.iter().map(costs).collect()
+}
