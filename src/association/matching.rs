@@ -184,7 +184,7 @@ impl<'a> Matcher<'a> {
         innovations[0].log_density()
             + upward
             + by_track
-            + (hazard(0) / self.density_as_new(found.id.robot, measurement)).ln()
+            + (hazard(0.0) / self.density_as_new(found.id.robot, measurement)).ln()
     }
 
     /// A new object is weighed on several of its measurements, since one alone fits many robots.
@@ -216,7 +216,7 @@ impl<'a> Matcher<'a> {
         let passed = run.len();
         run.extend(along(self.direction).take(RUN_LENGTH - passed));
         let range = self.filter.rows(&found.factor).0.range();
-        log_odds += (within_reach(range, self.window.reach) * hazard(2) / hazard(0)).ln()
+        log_odds += (within_reach(range, self.window.reach) * hazard(2.0) / hazard(0.0)).ln()
             + self.gain_of_rest(&run)?;
         run.truncate(passed);
         Some(Candidate { log_odds, run })
@@ -270,10 +270,11 @@ impl<'a> Matcher<'a> {
                 camera.null_density(measurement, |_| false)
             }
         };
-        let null: f64 = run.iter().map(|found| (null(found) / hazard(0)).ln()).sum();
+        let null: f64 = run.iter().map(|found| (null(found) / hazard(0.0)).ln()).sum();
         Some(
             own - null
-                + (self.density_as_new(earliest.robot, self.window.measurement(run[0].id)) / hazard(0)).ln(),
+                + (self.density_as_new(earliest.robot, self.window.measurement(run[0].id)) / hazard(0.0))
+                    .ln(),
         )
     }
 

@@ -5,13 +5,13 @@
 //! row with probability `1 / (n + 1)`. Strangers and teammates follow the same law.
 
 /// The chance that it is detected now, after this many misses in a row.
-pub fn hazard(misses: u32) -> f64 {
-    1.0 / (2.0 + f64::from(misses))
+pub fn hazard(misses: f64) -> f64 {
+    1.0 / (2.0 + misses)
 }
 
 /// The chance of this many misses in a row.
-pub fn survival(misses: u32) -> f64 {
-    1.0 / (1.0 + f64::from(misses))
+pub fn survival(misses: f64) -> f64 {
+    1.0 / (1.0 + misses)
 }
 
 /// The chance that a camera which has seen as far as `reach` sees as far as `range`.

@@ -86,6 +86,17 @@ pub fn about(covariance: &TangentCovariance, point: &Vec3) -> TangentCovariance 
     shift * covariance * shift.transpose()
 }
 
+/// The largest standard deviations of position and of rotation.
+pub fn deviations(covariance: &TangentCovariance) -> [f64; 2] {
+    [TRANSLATION, ROTATION].map(|first| {
+        let eigen = covariance.fixed_view::<3, 3>(first, first).into_owned().try_symmetric_eigen(1e-12, 100);
+        eigen
+            .map(|eigen| eigen.eigenvalues.max().max(0.0).sqrt())
+            .filter(|it| it.is_finite())
+            .unwrap_or(f64::INFINITY)
+    })
+}
+
 /// Independent errors of a frame: a shift, and a turn and a stretch about a point of the world.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct FrameNoise {

@@ -12,8 +12,17 @@ use crate::geometry::Similarity;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct NoiseModel {
     pub drift: DriftRates,
+    /// The rates of its kind of odometry, which it is taken to have until its own are learnt.
+    pub usual_drift: DriftRates,
     /// Multiplies the variance of its camera's factors.
     pub bearing: f64,
+}
+
+impl NoiseModel {
+    /// Of a kind of odometry, with nothing learnt.
+    pub fn new(drift: DriftRates) -> Self {
+        Self { drift, usual_drift: drift, bearing: 1.0 }
+    }
 }
 
 /// One robot of a [`Gaussian`].
@@ -276,6 +285,13 @@ impl Gaussian {
             matrix.transpose_mut();
         }
         *matrix = matrix.symmetric_part();
+    }
+
+    /// Takes all odometry to be of a kind with these rates.
+    pub fn set_drift(&mut self, rates: DriftRates) {
+        for member in &mut self.members {
+            (member.noise.drift, member.noise.usual_drift) = (rates, rates);
+        }
     }
 
     /// Multiplies the covariance.

@@ -2,8 +2,6 @@
 //!
 //! The unknowns are then few, so Gauss-Newton solves the dense normal equations.
 
-use std::borrow::Cow;
-
 use nalgebra::{DMatrix, DVector};
 use rustc_hash::FxHashMap;
 
@@ -24,22 +22,16 @@ const LEAST_TRUSTED_VARIANCE: f64 = 1.0 / 9.0;
 const MAX_CORRELATION: f64 = 0.96;
 
 impl Gaussian {
-    /// The most probable rigid frames from this mean on, with one robot's held. `factors` gives each pair's factors
-    /// in order of time, at the clocks of the Gaussian that it is shown. `None` if they do not determine a fit.
-    pub fn rigid_fit<'f>(
-        &self,
-        anchor: RobotId,
-        max_steps: usize,
-        factors: impl Fn(&Self) -> Cow<'f, [Factor]>,
-    ) -> Option<Self> {
+    /// The most probable rigid frames from this mean on, with one robot's held. Each pair's factors are in
+    /// order of time. `None` if they do not determine a fit.
+    pub fn rigid_fit(&self, anchor: RobotId, max_steps: usize, factors: &[Factor]) -> Option<Self> {
         /// In metres, radians and seconds.
         const CONVERGED: f64 = 1e-9;
         let mut fit = self.clone();
-        fit.members.iter_mut().for_each(|member| member.noise = NoiseModel { drift: [0.0; 3], bearing: 1.0 });
+        fit.members.iter_mut().for_each(|member| member.noise = NoiseModel::new([0.0; 3]));
         let mut steps = 0;
         loop {
             self.robots().for_each(|robot| fit.linearize_at_mean(robot));
-            let factors = factors(&fit);
             let rows: Vec<_> = factors.iter().map(|factor| fit.rows_now(*factor)).collect();
             let sizes = rows.iter().map(|rows| rows[0].error.abs() / rows[0].variance.sqrt());
             let variance = (median(sizes) / MEDIAN_SIZE).powi(2).max(LEAST_VARIANCE);
@@ -49,7 +41,7 @@ impl Gaussian {
             fit.mean = step.data.into();
             steps += 1;
             if size < CONVERGED.max(1e-3 * variance) || steps == max_steps {
-                let trusted = variance.max(LEAST_TRUSTED_VARIANCE) * persistence(&factors, &rows, variance);
+                let trusted = variance.max(LEAST_TRUSTED_VARIANCE) * persistence(factors, &rows, variance);
                 let information = fit.normal_equations(anchor, rows.iter().flatten(), variance, trusted).0;
                 let mut covariance = information.cholesky()?.inverse();
                 fit.frame_entries(anchor).for_each(|entry| covariance[(entry, entry)] = 0.0);

@@ -81,6 +81,7 @@ fn seed(window: &Window, track: TrackId, name: &TeammateId, placement: &Placemen
         keyframe: window.measurement(labels.get(labels.len() / 2)?.0).keyframe(),
         placement: Similarity { translation: frame.map_point(&origin) - own_origin, ..frame },
         labels,
+        is_exact: false,
         calibrations: vec![(robot, calibration)],
     })
 }

@@ -20,6 +20,7 @@ use unmatched::Seen;
 
 use crate::association::window::{OBSERVER, Window};
 use crate::association::{Doubt, Team};
+use crate::constants::MAX_RELATIVE_STD;
 use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::observations::TeammateId;
@@ -156,6 +157,9 @@ fn estimate(team: &Team, links: &Links, robot: RobotId, placed: &Placed) -> Resu
     }
     if let Some(offset) = team.clock_faults.get(&robot) {
         return Err(Reason::ClockOff(*offset));
+    }
+    if team.slack.get(&robot).is_some_and(|slack| *slack > MAX_RELATIVE_STD) {
+        return Err(Reason::Motion(motion::NO_PARALLAX));
     }
     if let Some(excess) = placed.excess(&window.parameters.limits) {
         return Err(match motion::flaw(window, robot) {

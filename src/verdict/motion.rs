@@ -13,6 +13,9 @@ const STILL: f64 = 0.05;
 /// A path that departs from a shape by less than this share of its radius has that shape.
 const SAME_SHAPE: f64 = 0.05;
 
+pub const NO_PARALLAX: &str = "the robots hold their formation so well that their odometry drifts by as much as they move \
+     against each other, so the range is free; let one move differently";
+
 /// What is wrong with a teammate's and the observer's motion in the window, and what would mend it.
 pub fn flaw(window: &Window, robot: RobotId) -> Option<&'static str> {
     let (model, own) = (&window.parameters.model, &window.robots[OBSERVER].odometry);

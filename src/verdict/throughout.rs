@@ -6,7 +6,7 @@ use crate::association::confirmed::Group;
 use crate::association::window::{OBSERVER, Window};
 use crate::geometry::Similarity;
 use crate::graph::frame::{TangentCovariance, adjoint, local};
-use crate::graph::{Constant, Drift, ForwardPass, Gaussian, RobotId, Station};
+use crate::graph::{Constant, Drift, Gaussian, RobotId, Station};
 use crate::statistics::spread;
 
 /// Moments of the recording at which a frame is checked.
@@ -48,16 +48,19 @@ impl<'a> Throughout<'a> {
             }
             factors
         };
-        let (model, fixed) = (&window.parameters.model, factors(&start));
-        let rigid = start.rigid_fit(OBSERVER, 12, |fit| {
-            if model.estimate_time_offset { factors(fit).into() } else { (&fixed).into() }
-        })?;
+        // Odometry is read anew as the clocks move, but not for each step.
+        let (model, mut rigid, mut fixed) = (&window.parameters.model, start, Vec::new());
+        for max_steps in [8, 4] {
+            fixed = factors(&rigid);
+            rigid = rigid.rigid_fit(OBSERVER, max_steps, &fixed)?;
+        }
         let clock = |robot: RobotId| {
             Vec::from_iter((robot != OBSERVER).then_some((Constant::Clock, model.max_time_offset)))
         };
-        let with_clocks = || rigid.with_constants(clock).rigid_fit(OBSERVER, 1, |_| (&fixed).into());
+        let with_clocks = || rigid.with_constants(clock).rigid_fit(OBSERVER, 1, &fixed);
         let with_clocks = (!model.estimate_time_offset).then(with_clocks).flatten();
-        Some(Self { window, group, rigid, with_clocks, drifts: chance_of_drift(group) })
+        let log_odds = group.log_likelihood(window, Some([0.0; 3])) - group.log_likelihood(window, None);
+        Some(Self { window, group, rigid, with_clocks, drifts: 1.0 / (1.0 + log_odds.exp()) })
     }
 
     pub fn placed(&self, robot: RobotId) -> Placed {
@@ -142,16 +145,4 @@ fn seen_at(group: &Group, robot: RobotId) -> Vec<i64> {
 fn drifting(window: &Window, group: &Group, robot: RobotId, station: &Station) -> Similarity {
     let own = window.robots[OBSERVER].odometry.station(station.keyframe);
     group.frame(OBSERVER, &own).inverse().after(&group.frame(robot, station))
-}
-
-/// From even odds, and how well each model predicts the matches.
-fn chance_of_drift(group: &Group) -> f64 {
-    let log_likelihood = |prior: &Gaussian| {
-        let pass =
-            ForwardPass::new(prior, group.matches.iter().map(|found| &found.factor), &group.trajectories);
-        pass.predictions.iter().flat_map(|prediction| prediction.log_densities).sum::<f64>()
-    };
-    let mut still = group.prior.clone();
-    still.members.iter_mut().for_each(|member| member.noise.drift = [0.0; 3]);
-    1.0 / (1.0 + (log_likelihood(&still) - log_likelihood(&group.prior)).exp())
 }

@@ -29,7 +29,7 @@ struct Object {
     /// The chance that its next sighting is still to come.
     weight: f64,
     /// Keyframes in view since it was last seen, or since it came into view.
-    misses: u32,
+    misses: f64,
 }
 
 #[derive(Debug, Clone)]
@@ -109,7 +109,7 @@ impl Background {
             self.lone[0] += f64::from(is_lone);
             let weight = if is_lone { self.lone[1] / self.lone[0] } else { 1.0 };
             let (tracklet, track, last) = (*tracklet, measurement.track, first + index);
-            seen.push(Object { motion, tracklet, track, last, is_lone, weight, misses: 0 });
+            seen.push(Object { motion, tracklet, track, last, is_lone, weight, misses: 0.0 });
         }
         let mut taken = taken.into_iter();
         self.objects.retain_mut(|object| taken.next() == Some(0.0) && object.coast(view, &self.conditions));
@@ -152,8 +152,8 @@ impl Object {
         };
         if field.contains(&keyframe.attitude.inverse_transform_vector(&direction)) {
             self.weight *= 1.0 - hazard(self.misses);
-            self.misses += 1;
-        } else if std::mem::take(&mut self.misses) > 0 && !self.is_lone {
+            self.misses += 1.0;
+        } else if std::mem::take(&mut self.misses) > 0.0 && !self.is_lone {
             // Whatever hid it may be gone by the time that the camera looks again.
             self.weight = PERSISTENCE * self.weight / (PERSISTENCE * self.weight + 1.0 - PERSISTENCE);
         }

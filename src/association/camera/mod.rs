@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 
 use background::Background;
 pub use field::FieldOfView;
+use rustc_hash::{FxHashMap, FxHashSet};
 use stranger::Stranger;
 use tracklets::Linker;
 
@@ -16,7 +17,7 @@ use super::window::{Arrival, Detection, Measurement, OdometryLog, Timeline};
 use crate::constants::{KEYFRAME_PERIOD, ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
 use crate::geometry::{Pose, Rotation, Stamp, Vec3};
 use crate::graph::DriftRates;
-use crate::observations::Bearing;
+use crate::observations::{Bearing, TrackId};
 use crate::parameters::{Motion, Parameters};
 
 /// Stamps closer than this many seconds are of one image that came in parts.
@@ -28,6 +29,8 @@ const FIRST_LOOK: i64 = 2;
 const CROWD_SIGMAS: f64 = 4.0;
 /// Keyframes for which such a place stays crowded, since one of the two may go undetected.
 const CROWD_MEMORY: i64 = 4;
+/// Of many input tracks most have ended, so no more than this many are taken to be open.
+const MAX_CHOICES: usize = 8;
 /// Nats by which a class of odometry must trail to be dropped for good.
 const RULED_OUT: f64 = 100.0;
 
@@ -54,6 +57,8 @@ pub struct Camera {
     /// Seconds between two frames that are both taken.
     least_period: f64,
     crowds: Vec<(i64, Vec3)>,
+    /// The first keyframe of each input track in the window.
+    tracks: FxHashMap<TrackId, i64>,
     /// That of the newest bearing.
     pub body_from_camera: Pose,
     /// The turn in the body frame that its bearings need, if they are so far off that they are not used.
@@ -89,6 +94,7 @@ impl Camera {
             // The margin keeps a camera at exactly the limit from losing frames to jitter.
             least_period: 0.9 / parameters.window.max_rate,
             crowds: Vec::new(),
+            tracks: FxHashMap::default(),
             body_from_camera: Pose::identity(),
             misalignment: None,
             field: FieldOfView::default(),
@@ -232,6 +238,7 @@ impl Camera {
                 (true, _) => Arrival::Emerging,
             };
             measurement.birth = self.birth_density(measurement);
+            measurement.track.into_iter().for_each(|track| _ = self.tracks.entry(track).or_insert(keyframe));
         }
         let Some(pose) = odometry.keyframe(keyframe).or(odometry.keyframes.last()) else { return };
         let first = self.first_index + self.measurements.len();
@@ -287,7 +294,14 @@ impl Camera {
 
     fn birth_density(&self, measurement: &Measurement) -> f64 {
         let level_only = self.level_only;
-        self.rates[measurement.arrival as usize] * self.field.density(&measurement.in_body(), level_only)
+        // A stranger that comes back under a known track could have had any other of them.
+        let is_known = measurement
+            .track
+            .and_then(|track| self.tracks.get(&track))
+            .is_some_and(|first| *first < measurement.keyframe());
+        let choices = if is_known { self.tracks.len().min(MAX_CHOICES) } else { 1 };
+        self.rates[measurement.arrival as usize] / choices as f64
+            * self.field.density(&measurement.in_body(), level_only)
     }
 
     /// Learns the rates of births from the measurements that are still unexplained, and sets their densities anew.
@@ -365,6 +379,10 @@ impl Camera {
     pub fn forget_before(&mut self, keyframe: i64) {
         while self.measurements.pop_front_if(|it| it.keyframe() < keyframe).is_some() {
             self.first_index += 1;
+        }
+        if !self.tracks.is_empty() {
+            let kept: FxHashSet<_> = self.measurements.iter().filter_map(|it| it.track).collect();
+            self.tracks.retain(|track, _| kept.contains(track));
         }
         while self.looks.len() > 1 && self.looks.pop_front_if(|look| look.keyframe < keyframe).is_some() {}
     }

@@ -5,19 +5,24 @@
 //! ties to the rest, each camera's by how long it has been known to overlook a marker that was there.
 
 use std::collections::BTreeMap;
+use std::f64::consts::FRAC_PI_2;
 
 use super::group::Group;
 use super::partition::Partition;
 use crate::association::window::{Match, Window};
 use crate::geometry::{Rotation, Similarity, Vec3};
 use crate::graph::RobotId;
+use crate::graph::frame::{about, deviations};
 
 /// Keyframes for which any camera may overlook a marker, as when somebody walks past it.
 const EXCUSED: u32 = 6;
 /// And this many times the longest that it has overlooked one.
 const PRECEDENT: u32 = 3;
 /// In radians: a marker this near to the place counts as there, and a place this near to the edge as out of view.
+/// Two standard deviations of the place are added.
 const NEAR: f64 = 0.1;
+/// The share of the longest confirmed range within which a marker is expected to be detected.
+const SURE_REACH: f64 = 0.8;
 
 /// What one camera has seen of one robot.
 #[derive(Debug, Clone, Copy, Default)]
@@ -87,7 +92,7 @@ impl Attendance {
                 looks.iter().rev().take_while(|look| look.keyframe > counted).filter(|look| look.has_frames)
             {
                 for (seen, frame) in frames.iter().filter(|(robot, _)| robot != seer) {
-                    if is_missed(window, [*seer, *seen], &from_world.after(frame), look.keyframe) {
+                    if is_missed(window, group, [*seer, *seen], &from_world.after(frame), look.keyframe) {
                         let record = self.records.entry([*seer, *seen]).or_default();
                         record.misses += 1;
                         record.unexplained.get_or_insert((0, look.keyframe)).0 += 1;
@@ -141,6 +146,7 @@ impl Attendance {
 
 fn is_missed(
     window: &Window,
+    group: &Group,
     [seer, seen]: [RobotId; 2],
     seer_from_seen: &Similarity,
     keyframe: i64,
@@ -155,8 +161,19 @@ fn is_missed(
             .field
             .contains(&(Rotation::new(Vec3::z() * yaw) * here.attitude.inverse_transform_vector(&towards)))
     };
-    let is_near = |index: usize| camera.get(index).is_some_and(|it| it.direction.angle(&towards) < NEAR);
-    towards.norm() < window.reach
-        && [-NEAR, NEAR].into_iter().all(is_in_view)
-        && !camera.indices([keyframe, keyframe]).any(is_near)
+    let is_near = |angle: f64| {
+        camera
+            .indices([keyframe, keyframe])
+            .filter_map(|index| camera.get(index))
+            .any(|it| it.direction.angle(&towards) < angle)
+    };
+    let is_missed_by = |angle: f64| [-angle, angle].into_iter().all(is_in_view) && !is_near(angle);
+    let deviation = || {
+        let covariance = group.head.relative([(seer, &here.station), (seen, &there.station)]);
+        deviations(&about(&covariance, &group.head.frame(seen).map_point(&there.station.position)))[0]
+            / towards.norm()
+    };
+    towards.norm() < SURE_REACH * window.reach
+        && is_missed_by(NEAR)
+        && is_missed_by((NEAR + 2.0 * deviation()).min(FRAC_PI_2))
 }

@@ -13,6 +13,8 @@ const SIGNIFICANT: f64 = 4.4;
 pub const MISALIGNED: f64 = 0.06;
 /// In radians: how far off a camera can be whose bearings were matched all the same.
 const CAMERA_SPREAD: f64 = 0.2;
+/// A learnt rate of drift may be off by this factor, which is twice in standard deviation.
+const DRIFT_DOUBT: f64 = 4.0;
 /// Keyframes over which a camera's unexplained measurements are compared with its group.
 const RECENT: i64 = 120;
 /// Most of those measurements that are used.
@@ -55,6 +57,32 @@ pub fn audit(window: &Window, group: &Group) -> Vec<Finding> {
         Finding { robot, clock, camera: camera_fault(&pass.posterior, robot) }
     };
     group.head.robots().map(finding).collect()
+}
+
+/// For each member, the share by which the ranges of its matches follow the rates of drift.
+///
+/// Noise in odometry looks like relative motion. Where there is little real motion, as in a formation, the ranges
+/// rest on that noise: the covariance is small, and yet they move with rates that are only roughly known.
+pub fn slack_of_ranges(window: &Window, group: &Group) -> Vec<(RobotId, f64)> {
+    let log_ranges = |factor: f64| {
+        let (mut prior, mut other) = (group.prior.clone(), group.clone());
+        prior.members.iter_mut().flat_map(|member| &mut member.noise.drift).for_each(|rate| *rate *= factor);
+        fit(window, |_| prior.clone(), &mut other.matches, &mut other.trajectories, 2);
+        group.matches.iter().map(|found| other.linearize(&found.factor).range().ln()).collect::<Vec<_>>()
+    };
+    let (low, high) = (log_ranges(DRIFT_DOUBT.recip()), log_ranges(DRIFT_DOUBT));
+    let mut sums = vec![(0.0, 0.0); group.len()];
+    for ((found, low), high) in group.matches.iter().zip(low).zip(high) {
+        for sum in found.factor.robots().map(|robot| group.head.slot(robot)) {
+            sums[sum] = (sums[sum].0 + high - low, sums[sum].1 + 1.0);
+        }
+    }
+    group
+        .head
+        .robots()
+        .zip(sums)
+        .map(|(robot, (sum, count))| (robot, sum.abs() / f64::max(count, 1.0)))
+        .collect()
 }
 
 fn clock_fault(window: &Window, group: &Group, posterior: &Gaussian, robot: RobotId) -> Option<f64> {

@@ -3,18 +3,21 @@
 use crate::association::fit::fit;
 use crate::association::matching::{Matcher, Owners, update_work};
 use crate::association::window::{Match, MeasurementId, OBSERVER, Window};
-use crate::constants::{PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
+use crate::constants::{CLEAR_ODDS, PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
 use crate::geometry::{Similarity, Stamp};
 use crate::graph::frame::free_axes;
 use crate::graph::{
-    Calibration, Constant, Factor, ForwardPass, FramePath, Gaussian, Linearized, Member, NoiseModel, RobotId,
-    Station, Trajectory, VarianceComponent,
+    Calibration, Constant, DriftRates, Factor, ForwardPass, FramePath, Gaussian, Linearized, Member,
+    NoiseModel, RobotId, Station, Trajectory, VarianceComponent,
 };
 
-/// The log odds at which a group takes a measurement.
-const MARGIN: f64 = 3.0;
+/// The least share of its stated variance that a camera is found to have. Errors that last, as of a lens, pass for
+/// drift, and leave the rest looking better than the camera is.
+const LEAST_BEARING_VARIANCE: f64 = 0.25;
 /// In metres: how far a marker whose place is unknown lies from the body's origin along each axis.
 const MARKER_SPREAD: f64 = 0.5;
+/// Shares of the usual variance of drift, from the usual down to that of exact odometry.
+const GRADES: [f64; 4] = [1.0, 0.2, 0.04, 0.01];
 /// Most numbers in the smoother's gains, which is 16 MB. A large team has a shorter lag.
 const MAX_GAINS: usize = 2_000_000;
 
@@ -46,7 +49,7 @@ impl Group {
             constants.push((Constant::Clock, model.max_time_offset));
         }
         let station = window.robots[robot].odometry.station(window.span[0]);
-        let noise = NoiseModel { drift: window.robots[robot].camera.drift(), bearing: 1.0 };
+        let noise = NoiseModel::new(window.robots[robot].camera.drift());
         let member = Member::new(robot, station, noise, model.estimate_scale && robot != OBSERVER);
         let prior = Gaussian::of_one(free_axes(model), member).with_constants(|_| constants.clone());
         let path = FramePath::new(station, Similarity::identity());
@@ -74,7 +77,7 @@ impl Group {
         ids: impl Iterator<Item = MeasurementId>,
         owners: Owners,
     ) -> Vec<Match> {
-        let mut matcher = Matcher::new(window, &mut self.head, 1, MARGIN);
+        let mut matcher = Matcher::new(window, &mut self.head, 1, CLEAR_ODDS);
         matcher.owners = owners;
         matcher.sweep(ids, |_, _| true);
         let taken = matcher.matches;
@@ -105,16 +108,45 @@ impl Group {
         let pass = fit(window, |_| self.prior.clone(), &mut self.matches, &mut self.trajectories, max_steps)?;
         window.spend(self.smoothing_work() / 2.0);
         (self.head, self.unsmoothed) = (pass.posterior.clone(), 0);
-        for (slot, (robot, statistics)) in pass.noise_statistics().into_iter().enumerate() {
+        for (slot, (_, statistics)) in pass.noise_statistics().into_iter().enumerate() {
             let mut noise = self.prior.members[slot].noise;
-            let usual = [USUAL_DRIFT[0], USUAL_DRIFT[1], window.robots[robot].camera.drift()[2]];
+            let usual = noise.usual_drift;
             for ((rate, component), usual) in noise.drift.iter_mut().zip(statistics.drift).zip(usual) {
                 *rate = learnt(*rate, component, usual);
             }
-            noise.bearing = learnt(noise.bearing, statistics.bearing, 1.0);
+            noise.bearing = learnt(noise.bearing, statistics.bearing, 1.0).max(LEAST_BEARING_VARIANCE);
             (self.prior.members[slot].noise, self.head.members[slot].noise) = (noise, noise);
         }
         Some(pass)
+    }
+
+    /// The log likelihood of the matches, with the drift as learnt or at these rates.
+    pub fn log_likelihood(&self, window: &Window, rates: Option<DriftRates>) -> f64 {
+        let mut prior = self.prior.clone();
+        rates.into_iter().for_each(|rates| prior.set_drift(rates));
+        window.spend(update_work(&prior) * self.matches.len() as f64);
+        let pass =
+            ForwardPass::new(&prior, self.matches.iter().map(|found| &found.factor), &self.trajectories);
+        pass.predictions
+            .iter()
+            .flat_map(|prediction| &prediction.log_densities[..window.telling_axes()])
+            .sum()
+    }
+
+    /// Takes all odometry to be of the roughest grade that the matches do not clearly rule out. Learning alone
+    /// never gets to the finest, since slow drift is hard to measure.
+    pub fn grade_odometry(&mut self, window: &Window) {
+        let grades = GRADES.map(|share| USUAL_DRIFT.map(|rate| rate * share));
+        let likelihoods = grades.map(|rates| self.log_likelihood(window, Some(rates)));
+        let best = likelihoods.into_iter().fold(f64::MIN, f64::max);
+        let grade = likelihoods.iter().position(|it| *it > best - CLEAR_ODDS).unwrap_or(0);
+        for member in &mut self.prior.members {
+            let rates = if grade == 0 { window.robots[member.robot].camera.drift() } else { grades[grade] };
+            if member.noise.usual_drift != rates {
+                (member.noise.drift, member.noise.usual_drift) = (rates, rates);
+                self.unsmoothed = self.matches.len();
+            }
+        }
     }
 
     /// Turns the matches before a keyframe into the prior, and more if the smoother could not hold the rest.
@@ -169,7 +201,7 @@ impl Group {
         let mut filter = self.head.clone();
         // The filter is about to see its own matches again.
         filter.inflate(2.0);
-        let mut matcher = Matcher::new(window, &mut filter, -1, MARGIN);
+        let mut matcher = Matcher::new(window, &mut filter, -1, CLEAR_ODDS);
         self.matches.iter().for_each(|held| matcher.claim(held));
         let mut last = window.span[1];
         let batches = self.matches.chunk_by(|a, b| a.factor.keyframe() == b.factor.keyframe()).rev();

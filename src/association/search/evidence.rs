@@ -6,11 +6,11 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::association::presence::{hazard, survival, within_reach};
-use crate::association::window::{Match, MeasurementId, Window};
+use crate::association::window::{Match, Measurement, MeasurementId, Window};
 use crate::constants::MISREAD_RATE;
-use crate::geometry::{Similarity, Vec3};
-use crate::graph::frame::about;
+use crate::geometry::Stamp;
 use crate::graph::{ForwardPass, Innovation, RobotId, Trajectory};
+use crate::observations::TrackId;
 
 /// Some matches and the fit to them.
 #[derive(Clone, Copy)]
@@ -42,15 +42,19 @@ impl Explanation<'_> {
             orphan.filter(|it| it.label.is_none() && !it.is_crowded && self.is_heard(found, it.stamp));
         let loss =
             orphan.map_or(1.0, |it| camera.null_density(it, |_| false) / camera.null_density(it, is_claimed));
-        (camera.null_density(measurement, |_| false) * loss / hazard(0)).ln()
+        (camera.null_density(measurement, |_| false) * loss / hazard(0.0)).ln()
     }
 
     /// The matches of those objects that count against the hypothesis even if it is taken to be right.
     pub fn harmful(&self) -> FxHashSet<MeasurementId> {
+        let strays: FxHashSet<_> = self.strays().collect();
+        if !strays.is_empty() {
+            return strays;
+        }
         /// What a prediction from the other matches falls short of the fit by, in nats for each axis.
         const OPTIMISM: f64 = 0.5;
         let (claimed, axes) = (self.claimed(), self.window.telling_axes());
-        let (mut first_of, mut gains) = (FxHashMap::default(), FxHashMap::<_, (f64, u32)>::default());
+        let (mut first_of, mut gains) = (FxHashMap::default(), FxHashMap::<_, (f64, f64)>::default());
         for (found, prediction) in self.matches.iter().zip(&self.pass.predictions) {
             let measurement = self.window.measurement(found.id);
             let before = measurement
@@ -61,9 +65,10 @@ impl Explanation<'_> {
                 .map(|&(value, variance)| Innovation { value, variance }.log_density() - OPTIMISM);
             let own = fitted.sum::<f64>().max(prediction.log_densities[..axes].iter().sum());
             let (gain, count) = gains.entry(before.unwrap_or(found.id)).or_default();
-            *gain += own - self.price(found, &claimed)
-                + before.map_or(0.0, |_| (measurement.timing / hazard(0)).ln());
-            *count += 1;
+            // To leave out a part of an input track is to call it misread.
+            *gain += own - self.price(found, &claimed) - measurement.track.map_or(0.0, |_| MISREAD_RATE.ln())
+                + before.map_or(0.0, |_| (measurement.timing / hazard(0.0)).ln());
+            *count += 1.0;
             first_of.insert(found.id, before.unwrap_or(found.id));
         }
         first_of
@@ -90,10 +95,10 @@ impl Explanation<'_> {
             let left = (all - explained).max(1.0);
             total += (all - left) - left * (all / left).ln();
         }
-        total + self.of_tracks(&claimed) + within_reach(self.farthest(), window.reach).ln()
+        total + self.of_tracks() + within_reach(self.farthest(), window.reach).ln()
     }
 
-    fn is_heard(&self, found: &Match, stamp: crate::geometry::Stamp) -> bool {
+    fn is_heard(&self, found: &Match, stamp: Stamp) -> bool {
         let stamp = stamp.offset_by(found.factor.ends[1].time_shift);
         self.window.robots[found.target()].odometry.pose(stamp, &mut 0).is_some()
     }
@@ -102,130 +107,49 @@ impl Explanation<'_> {
         self.pass.predictions.iter().map(|prediction| prediction.range()).fold(0.0, f64::max)
     }
 
-    /// An input track is of one object, so whatever of it is left out is a misread.
-    fn of_tracks(&self, claimed: &FxHashSet<MeasurementId>) -> f64 {
-        let mut owners = FxHashMap::default();
-        let mut misreads = 0;
+    /// For each input track that it claims a part of: how many measurements it gives to the robot that has most, that
+    /// robot, and how many it does not.
+    fn tracks(&self) -> BTreeMap<(RobotId, TrackId), (usize, RobotId, usize)> {
+        let (mut shares, mut tracks) =
+            (BTreeMap::<_, Vec<&Match>>::new(), BTreeMap::<_, (usize, RobotId, usize)>::new());
         for found in self.matches {
-            let Some(track) = self.window.measurement(found.id).track else { continue };
-            misreads += usize::from(
-                owners.entry((found.id.robot, track)).or_insert(found).target() != found.target(),
-            );
+            if let Some(track) = self.window.measurement(found.id).track {
+                shares.entry(((found.id.robot, track), found.target())).or_default().push(found);
+            }
         }
-        let mut robots: Vec<_> = owners.keys().map(|key| key.0).collect();
-        robots.sort_unstable();
-        robots.dedup();
-        for robot in robots {
+        for (((robot, track), target), own) in shares {
             let camera = &self.window.robots[robot].camera;
-            for (index, measurement) in (camera.first_index..).zip(&camera.measurements) {
-                let Some(owner) = measurement.track.and_then(|track| owners.get(&(robot, track))) else {
-                    continue;
-                };
-                // A detection that did not link with its own track is a misread under the null model too.
-                let is_linked = measurement.previous.or(measurement.next).is_some();
-                misreads += usize::from(
-                    is_linked
-                        && !claimed.contains(&MeasurementId { robot, index })
-                        && self.is_heard(owner, measurement.stamp),
-                );
+            // A detection that did not link with its own track is a misread under the null model too.
+            let is_left = |(index, it): &(usize, &Measurement)| {
+                it.track == Some(track)
+                    && it.previous.or(it.next).is_some()
+                    && own.binary_search_by_key(index, |found| found.id.index).is_err()
+                    && self.is_heard(own[0], it.stamp)
+            };
+            if tracks.get(&(robot, track)).is_none_or(|(count, ..)| *count < own.len()) {
+                let left = (camera.first_index..).zip(&camera.measurements).filter(is_left).count();
+                tracks.insert((robot, track), (own.len(), target, left));
             }
         }
-        misreads as f64 * MISREAD_RATE.ln()
+        tracks
     }
 
-    /// The terms of what was not seen, between two sets of robots. They are never positive.
-    pub fn of_misses(&self, sides: &[Vec<RobotId>; 2], span: [i64; 2]) -> f64 {
-        let across = |from: usize| {
-            sides[from].iter().flat_map(move |seer| sides[1 - from].iter().map(|seen| (*seer, *seen)))
+    /// An input track is of one object, so whatever of it is left out is a misread.
+    fn of_tracks(&self) -> f64 {
+        self.tracks().values().map(|(.., left)| *left as f64).sum::<f64>() * MISREAD_RATE.ln()
+    }
+
+    /// The matches on input tracks that are mostly of something else.
+    fn strays(&self) -> impl Iterator<Item = MeasurementId> {
+        let tracks = self.tracks();
+        let is_stray = move |found: &&Match| {
+            let track = self
+                .window
+                .measurement(found.id)
+                .track
+                .and_then(|track| tracks.get(&(found.id.robot, track)));
+            track.is_some_and(|(own, target, left)| own < left || *target != found.target())
         };
-        let reach = 1.25 * self.farthest().max(self.window.reach);
-        across(0).chain(across(1)).map(|(seer, seen)| self.misses(seer, seen, span, reach)).sum()
-    }
-
-    fn misses(&self, seer: RobotId, seen: RobotId, span: [i64; 2], reach: f64) -> f64 {
-        /// Keyframes over which a frame is held, which saves most of the work.
-        const HELD: usize = 8;
-        /// Keyframes within which an object that is seen again has not been away.
-        const BRIEF: i64 = 20;
-        let (robot, target) = (&self.window.robots[seer], &self.window.robots[seen].odometry);
-        if !robot.camera.is_usable() {
-            return 0.0;
-        }
-        let hits = self.matches.iter().filter(|found| found.factor.robots() == [seer, seen]);
-        let mut timings = Vec::new();
-        let (mut hits, mut last_hit) = (hits.peekable(), None::<(&Match, f64)>);
-        let path = |robot| &self.trajectories[self.pass.posterior.slot(robot)].path;
-        let (mut total, mut misses, mut last_miss) = (0.0, 0, None);
-        let (keyframes, mut seer_from_seen) = (robot.odometry.keyframes_in(span), Similarity::identity());
-        self.window.spend(0.1 * keyframes.len() as f64);
-        for (count, here) in keyframes.iter().enumerate() {
-            let keyframe = here.station.keyframe;
-            if count % HELD == 0 {
-                seer_from_seen =
-                    path(seer).at(&here.station).inverse().after(&path(seen).at(&target.station(keyframe)));
-            }
-            while let Some(hit) = hits.next_if(|hit| hit.factor.keyframe() <= keyframe) {
-                let measurement = self.window.measurement(hit.id);
-                let is_same_object = |(last, _): &(&Match, f64)| {
-                    measurement.previous == Some(last.id.index) && keyframe - last.factor.keyframe() <= BRIEF
-                };
-                // When an object flickers says nothing of who it is.
-                let (before, timing) = match last_hit.filter(is_same_object) {
-                    Some((_, before)) => (before, measurement.timing),
-                    None => (total, survival(misses) * hazard(misses)),
-                };
-                total = before + (timing / hazard(0)).ln();
-                timings.push((measurement, timing));
-                (misses, last_hit) = (0, Some((hit, total)));
-            }
-            if last_hit.is_some_and(|(hit, _)| hit.factor.keyframe() == keyframe) {
-                continue;
-            }
-            let Some(there) = target.keyframe(keyframe) else { continue };
-            let towards = seer_from_seen.map_point(&there.station.position) - here.station.position;
-            if towards.norm() <= reach
-                && robot.camera.field.contains(&here.attitude.inverse_transform_vector(&towards))
-            {
-                let hides = |index: usize| {
-                    robot
-                        .camera
-                        .get(index)
-                        .is_some_and(|it| it.is_crowded && it.direction.angle(&towards) < 0.06)
-                };
-                if robot.camera.indices([keyframe - 1, keyframe + 1]).any(hides) {
-                    if misses > 0 {
-                        total += self.of_absence(
-                            seer,
-                            seen,
-                            last_miss.unwrap_or(keyframe),
-                            std::mem::take(&mut misses),
-                        );
-                    }
-                } else if robot.camera.was_looking(keyframe) {
-                    (misses, last_miss) = (misses + 1, Some(keyframe));
-                }
-            } else if misses > 0 {
-                total +=
-                    self.of_absence(seer, seen, last_miss.unwrap_or(keyframe), std::mem::take(&mut misses));
-            }
-        }
-        self.window.spend(3.0 * timings.len() as f64);
-        total -= robot.camera.gain_as_one_stranger(&timings, BRIEF);
-        total + last_miss.filter(|_| misses > 0).map_or(0.0, |last| self.of_absence(seer, seen, last, misses))
-    }
-
-    /// Of a time in view with no detection, which counts only as far as it surely was in view.
-    fn of_absence(&self, seer: RobotId, seen: RobotId, keyframe: i64, misses: u32) -> f64 {
-        let posterior = &self.pass.posterior;
-        let [here, there] = [seer, seen].map(|robot| self.window.robots[robot].odometry.station(keyframe));
-        let [camera, marker]: [Vec3; 2] =
-            [(seer, &here), (seen, &there)].map(|(robot, at)| posterior.frame(robot).map_point(&at.position));
-        let covariance = about(&posterior.relative([(seer, &here), (seen, &there)]), &marker);
-        let (towards, position) = (marker - camera, covariance.fixed_view::<3, 3>(0, 0));
-        let across = position.trace() - towards.dot(&(position * towards)) / towards.norm_squared();
-        let half_width = self.window.robots[seer].camera.field.width() / 2.0;
-        let in_view = 1.0 / (1.0 + across.max(0.0) / (towards.norm_squared() * half_width.powi(2)));
-        self.window.spend(2.0);
-        (1.0 - in_view + in_view * survival(misses)).ln()
+        self.matches.iter().filter(is_stray).map(|found| found.id)
     }
 }

@@ -11,7 +11,7 @@ use crate::association::confirmed::Groups;
 use crate::association::fit::fit;
 use crate::association::matching::Matcher;
 use crate::association::window::{Match, MeasurementId, Window};
-use crate::constants::{EXACT_DRIFT, RANGE_SPREAD, USUAL_RANGE};
+use crate::constants::{CLEAR_ODDS, EXACT_DRIFT, EXACT_ODDS, RANGE_SPREAD, USUAL_DRIFT, USUAL_RANGE};
 use crate::geometry::{Similarity, Vec3};
 use crate::graph::frame::{FrameNoise, TangentCovariance, about, tangent};
 use crate::graph::{ForwardPass, FramePath, Gaussian, RobotId, Station, Trajectory};
@@ -36,6 +36,12 @@ pub struct Hypothesis {
     /// In the order of the posterior's members.
     pub trajectories: Vec<Trajectory>,
     pub posterior: Gaussian,
+    /// Whether it is fitted and grown with exact odometry, which is then the likelier kind.
+    is_exact: bool,
+    /// Whether that is clear enough to rest a pose on.
+    pub is_surely_exact: bool,
+    /// The covariance of one group against the other at its last match, with the drift that may be there.
+    covariance: TangentCovariance,
     /// Against the null model.
     pub log_odds: f64,
     /// The median range of its matches.
@@ -113,6 +119,9 @@ impl Hypothesis {
             matches: Vec::new(),
             trajectories,
             posterior,
+            is_exact: seed.is_exact,
+            is_surely_exact: false,
+            covariance: TangentCovariance::zeros(),
             log_odds: HOPELESS,
             range: USUAL_RANGE,
             weighed_at: seed.keyframe,
@@ -171,7 +180,10 @@ impl Hypothesis {
             .filter(|robot| groups.of(*robot).is_some_and(|it| it.len() == 1))
             .map(|robot| (robot, self.trajectory(robot).calibration))
             .collect();
-        Some(Seed { pair, keyframe, placement, labels, calibrations }.oriented(groups))
+        Some(
+            Seed { pair, keyframe, placement, labels, calibrations, is_exact: self.is_exact }
+                .oriented(groups),
+        )
     }
 
     /// What it says of the groups of two of its robots alone, weighed.
@@ -315,7 +327,7 @@ impl Hypothesis {
         let slots = self.posterior.clone();
         let middle = self.matches[self.matches.len() / 2].factor.ends;
         let middle = if self.sides[0].contains(&middle[0].robot) { middle } else { [middle[1], middle[0]] };
-        let prior = |trajectories: &[Trajectory]| {
+        let prior = |trajectories: &[Trajectory], is_exact: bool| {
             let frame = |robot: RobotId, station: &Station| trajectories[slots.slot(robot)].path.at(station);
             let mut second = second.clone();
             second.move_world(&frame(pair[1], &station(pair[1])).after(&second.frame(pair[1]).inverse()));
@@ -323,12 +335,23 @@ impl Hypothesis {
                 &mut second,
                 middle.map(|end| frame(end.robot, &end.station).map_point(&end.station.position)),
             );
-            Gaussian::joined(&[&first, &second])
+            let mut prior = Gaussian::joined(&[&first, &second]);
+            if is_exact {
+                prior.set_drift(EXACT_DRIFT);
+            }
+            prior
         };
-        let pass: ForwardPass = fit(window, &prior, &mut self.matches, &mut self.trajectories, max_steps)?;
+        let is_exact = self.is_exact;
+        let pass =
+            fit(window, |at| prior(at, is_exact), &mut self.matches, &mut self.trajectories, max_steps)?;
         self.trajectories.iter_mut().for_each(|trajectory| trajectory.path.start_at(start));
         self.range = median(pass.predictions.iter().map(|prediction| prediction.range()));
         RANGES.contains(&self.range).then_some(())?;
+        let ends = self.matches[self.matches.len() - 1].factor.ends;
+        let covariance = |pass: &ForwardPass| {
+            pass.posterior.relative(ends.each_ref().map(|end| (end.robot, &end.station)))
+        };
+        self.covariance = covariance(&pass);
         if let Some(span) = span {
             let explanation =
                 Explanation { window, matches: &self.matches, pass: &pass, trajectories: &self.trajectories };
@@ -338,14 +361,22 @@ impl Hypothesis {
                 return self.refit(window, groups, max_steps, Some(span));
             }
             self.log_odds = Some(explanation.of_detections()).filter(|odds| *odds > HOPELESS)?;
-            let mut exact = prior(&self.trajectories);
-            exact.members.iter_mut().for_each(|member| member.noise.drift = EXACT_DRIFT);
             window.spend(self.matches.len() as f64);
-            let exact =
-                ForwardPass::new(&exact, self.matches.iter().map(|it| &it.factor), &self.trajectories);
+            let factors = self.matches.iter().map(|found| &found.factor);
+            let other = ForwardPass::new(&prior(&self.trajectories, !is_exact), factors, &self.trajectories);
+            let [drifting, exact] = if is_exact { [&other, &pass] } else { [&pass, &other] };
             let gain =
-                Explanation::log_likelihood(window, &exact) - Explanation::log_likelihood(window, &pass);
-            self.log_odds += gain.max(0.0) + (0.8 * (-gain.max(0.0)).exp() + 0.2 * gain.min(0.0).exp()).ln();
+                Explanation::log_likelihood(window, exact) - Explanation::log_likelihood(window, drifting);
+            // Teammates are mostly built alike.
+            let is_known = first
+                .members
+                .iter()
+                .chain(&second.members)
+                .any(|it| it.noise.usual_drift[0] < USUAL_DRIFT[0]);
+            let odds = if is_known { -EXACT_ODDS } else { EXACT_ODDS };
+            self.log_odds += softplus(gain + odds) - softplus(odds) - if is_exact { gain } else { 0.0 };
+            (self.is_exact, self.is_surely_exact) = (gain + odds > 0.0, gain + odds.min(0.0) > CLEAR_ODDS);
+            self.covariance = covariance(if self.is_surely_exact { exact } else { drifting });
             self.log_odds = Some(self.log_odds + explanation.of_misses(&self.sides, span))
                 .filter(|odds| *odds > HOPELESS)?;
             self.weighed_at = span[1];
@@ -364,14 +395,12 @@ impl Hypothesis {
 
     /// The second of those points, and the covariance of that point and of the rotation.
     pub fn uncertainty(&self) -> (Vec3, TangentCovariance) {
-        let last = &self.matches[self.matches.len() - 1].factor;
         let point = self.meeting()[1];
-        (
-            point,
-            about(
-                &self.posterior.relative(last.ends.each_ref().map(|end| (end.robot, &end.station))),
-                &point,
-            ),
-        )
+        (point, about(&self.covariance, &point))
     }
+}
+
+/// `ln(1 + eˣ)`, without overflow.
+fn softplus(x: f64) -> f64 {
+    x.max(0.0) + (-x.abs()).exp().ln_1p()
 }

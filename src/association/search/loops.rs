@@ -4,12 +4,12 @@
 //! gain by that is evidence for the link: with it, two weak links to a third robot become one strong one.
 
 use super::merge::merge;
-use super::runs::{self, Run};
+use super::runs;
 use super::{Hypothesis, Search, describe, rivals};
 use crate::association::confirmed::Groups;
 use crate::association::window::Window;
 
-/// Keyframes between two attempts.
+/// Most keyframes between two attempts. At first the data grows by a quarter sooner than that.
 const PAUSE: i64 = 8;
 /// Most hypotheses that are supposed in one attempt.
 const SUPPOSED: usize = 4;
@@ -19,24 +19,20 @@ const FRESH_RUNS: usize = 3;
 
 impl Search {
     /// A hypothesis that with its loops beats the null model, and every rival with theirs.
-    pub(super) fn decide_by_loops(
-        &mut self,
-        window: &mut Window,
-        groups: &Groups,
-        runs: &[Vec<Run>],
-    ) -> Option<Hypothesis> {
+    pub fn next_link_by_loops(&mut self, window: &mut Window, groups: &Groups) -> Option<Hypothesis> {
         let is_shared = window.robots[1..].iter().any(|robot| robot.camera.is_usable());
         (is_shared && groups.iter().count() > 2 && window.span[1] >= self.next_loops).then_some(())?;
         let threshold = window.threshold();
         let promising = |it: &&Hypothesis| it.log_odds > -0.25 * threshold && rivals::is_determined(it, 2.0);
         let leaders: Vec<_> = self.hypotheses.iter().filter(promising).take(SUPPOSED).cloned().collect();
-        self.next_loops = window.span[1] + if leaders.is_empty() { 0 } else { PAUSE };
+        let pause = ((window.span[1] - window.span[0]) / 4).clamp(1, PAUSE);
+        self.next_loops = window.span[1] + if leaders.is_empty() { 0 } else { pause };
         let supports: Vec<_> = leaders.iter().map(|leader| self.support(window, groups, leader)).collect();
         let total = |(leader, support): &(&Hypothesis, &f64)| leader.log_odds + **support;
         let (own, &support) = leaders.iter().zip(&supports).max_by(|a, b| total(a).total_cmp(&total(b)))?;
         tracing::debug!("{} gains {support:.1} from a loop", describe(window, own));
         (own.log_odds + support > threshold).then_some(())?;
-        self.audit(window, groups, own, runs);
+        self.audit(window, groups, own, &runs::of_team(window));
         let others = self.hypotheses.iter().filter(|other| other.log_odds != own.log_odds);
         let close: Vec<_> = others
             .map(|other| (rivals::lead(window, groups, own, other), other))
@@ -74,10 +70,10 @@ impl Search {
             self.hypotheses.iter().filter(|it| third(it).is_some()).take(WIDTH).cloned().collect();
         let mut search = Self { hypotheses, ..Self::default() };
         search.refresh(window, &supposed, f64::INFINITY);
-        let runs: Vec<_> = (0..window.robots.len()).map(|robot| runs::of_camera(window, robot)).collect();
+        let runs = runs::of_team(window);
         let mut longest: Vec<_> = link.robots().flat_map(|robot| &runs[robot]).collect();
         longest.sort_by(|a, b| b.worth().total_cmp(&a.worth()));
-        longest.into_iter().take(FRESH_RUNS).for_each(|run| search.seed(window, &supposed, run, &runs));
+        longest.into_iter().take(FRESH_RUNS).for_each(|run| search.seed(window, &supposed, run, &runs, 0.0));
         window.label(&link.matches, false);
         link.robots().for_each(|robot| window.robots[robot].camera.learn_births());
         let gain = |next: &Hypothesis| {

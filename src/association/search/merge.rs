@@ -5,15 +5,17 @@ use crate::association::confirmed::Group;
 use crate::association::confirmed::Groups;
 use crate::association::matching::update_work;
 use crate::association::window::Window;
+use crate::constants::SMALL_GROUP;
 use crate::graph::{ForwardPass, FramePath, Gaussian, Trajectory};
 
 /// Takes a hypothesis as true.
 pub fn merge(window: &mut Window, groups: &mut Groups, link: &Hypothesis) {
-    /// A larger group waits for its turn to be smoothed.
-    const SMALL: usize = 8;
     let [Some(first), Some(second)] = link.pair().map(|robot| groups.take(robot)) else { return };
     let mut group = merged(window, [first, second], link);
-    if group.len() <= SMALL {
+    if group.len() <= SMALL_GROUP {
+        if link.is_surely_exact {
+            group.grade_odometry(window);
+        }
         group.smooth(window, 5);
     }
     groups.insert(group);

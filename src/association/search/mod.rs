@@ -4,7 +4,8 @@ mod evidence;
 mod hypothesis;
 mod loops;
 mod merge;
-pub mod rivals;
+mod misses;
+mod rivals;
 mod runs;
 mod seeds;
 
@@ -17,9 +18,9 @@ pub use seeds::Seed;
 use super::confirmed::Groups;
 use super::window::{MeasurementId, Window};
 use crate::graph::RobotId;
+use crate::graph::frame::deviations;
+use crate::observations::TrackId;
 
-/// Seeds of one run that are grown into hypotheses.
-const SEEDS_PER_RUN: usize = 8;
 /// Most hypotheses that are kept for one pair of groups.
 const MAX_PER_PAIR: usize = 4;
 /// Runs of a hypothesis that every robot must have been tried on before it is taken.
@@ -31,6 +32,8 @@ pub struct Search {
     pub hypotheses: Vec<Hypothesis>,
     /// The keyframe at which each measurement was last part of a seed.
     seeded: FxHashMap<MeasurementId, i64>,
+    /// The same for whole tracks, with how many measurements each had then.
+    seeded_tracks: FxHashMap<(RobotId, TrackId), (usize, i64)>,
     /// For the robots of each hypothesis that waits, the pair of the rival that it does not lead.
     pub disputes: FxHashMap<RobotId, [RobotId; 2]>,
     /// The keyframe from which loops may be tried again.
@@ -39,13 +42,13 @@ pub struct Search {
 
 impl Search {
     /// Works until `window.work` reaches `limit`, or a hypothesis can be taken.
-    pub fn next_link(&mut self, window: &mut Window, groups: &Groups, limit: f64) -> Option<Hypothesis> {
+    pub fn next_link(&mut self, window: &Window, groups: &Groups, limit: f64) -> Option<Hypothesis> {
         if groups.iter().count() < 2 {
             *self = Self::default();
             return None;
         }
         self.refresh(window, groups, limit);
-        let runs: Vec<_> = (0..window.robots.len()).map(|robot| runs::of_camera(window, robot)).collect();
+        let runs = runs::of_team(window);
         let mut queue: Vec<_> =
             runs.iter().flatten().filter_map(|run| Some((self.urgency(window, run)?, run))).collect();
         queue.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -55,17 +58,16 @@ impl Search {
             if let Some(link) = self.decide(window, groups, &runs, &mut refused) {
                 return Some(link);
             }
-            let Some((_, run)) = queue.pop().filter(|_| window.work.get() < limit) else { break };
-            self.seed(window, groups, run, &runs);
+            let (_, run) = queue.pop().filter(|_| window.work.get() < limit)?;
+            self.seed(window, groups, run, &runs, 0.0);
         }
-        self.decide_by_loops(window, groups, &runs)
     }
 
     /// The hypothesis of a seed from elsewhere, if it passes the tests that the search puts its own to.
     pub fn vouch_for(&mut self, window: &Window, groups: &Groups, seed: &Seed) -> Option<Hypothesis> {
         let mut own = Hypothesis::new(window, groups, seed)?;
         own.refit(window, groups, 5, Some(window.span))?;
-        let runs: Vec<_> = (0..window.robots.len()).map(|robot| runs::of_camera(window, robot)).collect();
+        let runs = runs::of_team(window);
         self.refresh(window, groups, f64::INFINITY);
         self.audit(window, groups, &own, &runs);
         let is_clear = self
@@ -73,6 +75,14 @@ impl Search {
             .iter()
             .all(|other| rivals::lead(window, groups, &own, other) > window.threshold());
         (is_clear && own.log_odds > window.threshold() && rivals::is_determined(&own, 1.0)).then_some(own)
+    }
+
+    /// Drops the matches before a keyframe, and the hypotheses that have no others.
+    pub fn forget_before(&mut self, keyframe: i64) {
+        self.hypotheses.retain_mut(|hypothesis| {
+            hypothesis.matches.retain(|found| found.factor.keyframe() >= keyframe);
+            !hypothesis.matches.is_empty()
+        });
     }
 
     /// Drops the hypotheses that a robot takes part in.
@@ -84,6 +94,7 @@ impl Search {
         self.seeded.retain(|id, _| {
             window.robots[id.robot].camera.get(id.index).is_some_and(|it| it.label.is_none())
         });
+        self.seeded_tracks.retain(|_, (_, keyframe)| *keyframe >= window.span[0]);
         for (rank, hypothesis) in std::mem::take(&mut self.hypotheses).into_iter().enumerate() {
             let age = window.span[1] - hypothesis.weighed_at;
             let is_due =
@@ -109,6 +120,10 @@ impl Search {
 
     /// How much a run has to add to the search, unless it has hardly changed since it was last a seed.
     fn urgency(&self, window: &Window, run: &Run) -> Option<f64> {
+        if let Some(track) = run.whole {
+            let before = self.seeded_tracks.get(&(run.robot, track)).map_or(0, |(count, _)| *count);
+            return (8 * before.abs_diff(run.indices.len()) > before).then(|| run.worth());
+        }
         let new = run.ids().filter(|id| !self.seeded.contains_key(id)).count();
         let last_seeded = run.ids().filter_map(|id| self.seeded.get(&id)).max();
         let waited = last_seeded.map_or(0, |keyframe| window.span[1] - keyframe);
@@ -120,9 +135,14 @@ impl Search {
         }
     }
 
-    fn seed(&mut self, window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>]) {
-        self.seeded.extend(run.ids().map(|id| (id, window.span[1])));
-        for seed in seeds::seeds(window, groups, run, runs, SEEDS_PER_RUN) {
+    fn seed(&mut self, window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>], slack: f64) {
+        match run.whole {
+            Some(track) => {
+                _ = self.seeded_tracks.insert((run.robot, track), (run.indices.len(), window.span[1]))
+            }
+            None => self.seeded.extend(run.ids().map(|id| (id, window.span[1]))),
+        }
+        for seed in seeds::seeds(window, groups, run, runs, slack) {
             let Some(start) = Hypothesis::new(window, groups, &seed) else { continue };
             let is_known = |known: &Hypothesis| {
                 known.log_odds > window.threshold() && rivals::is_same_pose(window, groups, known, &start)
@@ -215,8 +235,13 @@ impl Search {
             .collect();
         own_runs.sort_by_key(|it| std::cmp::Reverse(it.0));
         own_runs.truncate(AUDITED_RUNS);
-        own_runs.retain(|(_, run)| run.ids().any(|id| self.seeded.get(&id) != Some(&window.span[1])));
-        own_runs.iter().for_each(|(_, run)| self.seed(window, groups, run, runs));
+        own_runs.retain(|(_, run)| match run.whole {
+            Some(track) => {
+                self.seeded_tracks.get(&(run.robot, track)).is_none_or(|(_, at)| *at != window.span[1])
+            }
+            None => run.ids().any(|id| self.seeded.get(&id) != Some(&window.span[1])),
+        });
+        own_runs.iter().for_each(|(_, run)| self.seed(window, groups, run, runs, window.threshold()));
         !own_runs.is_empty()
     }
 }
@@ -225,12 +250,13 @@ fn describe(window: &Window, hypothesis: &Hypothesis) -> String {
     let [first, second] = hypothesis.sides.each_ref().map(|side| {
         side.iter().map(|robot| window.robots[*robot].name.as_str()).collect::<Vec<_>>().join("+")
     });
-    let [position, rotation] = rivals::deviations(&hypothesis.uncertainty().1);
+    let [position, rotation] = deviations(&hypothesis.uncertainty().1);
     format!(
-        "[{first} | {second}: log odds {:.1}, {} measurements, ±{position:.2} m at {:.1} m, ±{:.1}°]",
+        "[{first} | {second}: log odds {:.1}, {} measurements, ±{position:.2} m at {:.1} m, ±{:.1}°{}]",
         hypothesis.log_odds,
         hypothesis.matches.len(),
         hypothesis.range,
-        rotation.to_degrees()
+        rotation.to_degrees(),
+        if hypothesis.is_surely_exact { ", exact odometry" } else { "" }
     )
 }

@@ -5,24 +5,12 @@ use rustc_hash::FxHashMap;
 use super::hypothesis::Hypothesis;
 use crate::association::confirmed::Groups;
 use crate::association::window::{Match, MeasurementId, Window};
-use crate::constants::GATE;
+use crate::constants::{GATE, MAX_RELATIVE_STD};
 use crate::graph::RobotId;
-use crate::graph::frame::{ROTATION, TRANSLATION, TangentCovariance, displacement, local, rotation_of};
+use crate::graph::frame::{deviations, displacement, local, rotation_of};
 
-/// Past this share of the range, or this many radians, a standard deviation no longer describes the error.
-const MAX_RELATIVE_STD: f64 = 0.1;
+/// Past this many radians, a standard deviation no longer describes the error.
 const MAX_ROTATION_STD: f64 = 0.15;
-
-/// The largest standard deviations of position and of rotation.
-pub fn deviations(covariance: &TangentCovariance) -> [f64; 2] {
-    [TRANSLATION, ROTATION].map(|first| {
-        let eigen = covariance.fixed_view::<3, 3>(first, first).into_owned().try_symmetric_eigen(1e-12, 100);
-        eigen
-            .map(|eigen| eigen.eigenvalues.max().max(0.0).sqrt())
-            .filter(|it| it.is_finite())
-            .unwrap_or(f64::INFINITY)
-    })
-}
 
 /// Whether its uncertainty is small enough to be Gaussian, by this factor.
 pub fn is_determined(hypothesis: &Hypothesis, leniency: f64) -> bool {

@@ -1,7 +1,10 @@
 //! Runs: unexplained measurements of one object, over a time short enough for odometry to be nearly rigid.
 
+use std::collections::BTreeMap;
+
 use crate::association::window::{MeasurementId, Window};
 use crate::graph::RobotId;
+use crate::observations::TrackId;
 
 /// Most keyframes that a run spans.
 const MAX_SPAN: i64 = 40;
@@ -17,6 +20,8 @@ pub struct Run {
     pub keyframe: i64,
     /// The chance that its object moves.
     pub is_moving: f64,
+    /// The input track, if this is all of it. It may then be of any length, and other runs are parts of it.
+    pub whole: Option<TrackId>,
 }
 
 impl Run {
@@ -30,8 +35,12 @@ impl Run {
     }
 }
 
-/// The runs of one camera.
-pub fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
+/// The runs of each robot's camera.
+pub fn of_team(window: &Window) -> Vec<Vec<Run>> {
+    (0..window.robots.len()).map(|robot| of_camera(window, robot)).collect()
+}
+
+fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
     let (camera, mut runs) = (&window.robots[robot].camera, Vec::new());
     let at = |index: usize| window.measurement(MeasurementId { robot, index });
     let are_linked = |first: usize, second: usize| {
@@ -61,8 +70,20 @@ pub fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
                     at(indices[indices.len() / 2]).keyframe(),
                     1.0 - at(indices[indices.len() - 1]).is_fixed,
                 );
-                runs.push(Run { robot, indices: indices.to_vec(), keyframe, is_moving });
+                runs.push(Run { robot, indices: indices.to_vec(), keyframe, is_moving, whole: None });
             }
+        }
+    }
+    let mut tracks = BTreeMap::<TrackId, Vec<usize>>::new();
+    for index in
+        camera.indices(window.span).filter(|index| at(*index).label.is_none() && !at(*index).is_crowded)
+    {
+        at(index).track.into_iter().for_each(|track| tracks.entry(track).or_default().push(index));
+    }
+    for (track, indices) in tracks {
+        if indices.len() >= MIN_DETECTIONS && !runs.iter().any(|run| run.indices == indices) {
+            let keyframe = at(indices[indices.len() / 2]).keyframe();
+            runs.push(Run { robot, indices, keyframe, is_moving: 1.0, whole: Some(track) });
         }
     }
     window.spend(0.02 * camera.measurements.len() as f64);

@@ -6,14 +6,15 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::{Matrix3, Matrix4, Vector4};
+use arrayvec::ArrayVec;
+use nalgebra::{Matrix4, Vector4};
 
 use super::hypothesis::side;
 use super::runs::Run;
 use crate::association::confirmed::Group;
 use crate::association::confirmed::Groups;
 use crate::association::window::{MeasurementId, OBSERVER, Window};
-use crate::constants::{GATE, USUAL_RANGE};
+use crate::constants::{EXACT_DRIFT, GATE, USUAL_RANGE};
 use crate::geometry::{Rotation, Similarity, Vec3};
 use crate::graph::{Calibration, Constant, RobotId};
 use crate::parameters::{Model, Motion};
@@ -30,6 +31,11 @@ const SAMPLES: [usize; 2] = [10, 3];
 /// Most runs that a placement is tested on, and most of those that are paired with the seed's own.
 const MAX_OTHERS: usize = 48;
 const MAX_PARTNERS: usize = 16;
+/// Most robots that a run is tried on in depth, and most seeds that it gives. Half of those may be of one robot.
+const MAX_TARGETS: usize = 8;
+const MAX_SEEDS: usize = 8;
+/// Keyframes beyond which usual drift leaves two runs little in common.
+const FAR_APART: i64 = 120;
 /// How far a rough placement may be off in the direction of another run, in radians.
 const ROUGHNESS: f64 = 0.05;
 /// Seconds between the clock offsets that are tried. The fit closes half of that with ease.
@@ -46,6 +52,8 @@ pub struct Seed {
     pub labels: Vec<(MeasurementId, RobotId)>,
     /// Constants to start from, where they are not the groups' own.
     pub calibrations: Vec<(RobotId, Calibration)>,
+    /// Whether it takes the odometry to be exact.
+    pub is_exact: bool,
 }
 
 impl Seed {
@@ -95,19 +103,19 @@ impl Pairing<'_> {
     fn normal_equations(&self, rotation: &Rotation, range: f64) -> NormalEquations {
         let NormalEquations(mut matrix, mut vector) = NormalEquations::default();
         for sample in &self.samples {
-            let (line, arm, across) = (
-                self.line(sample, rotation),
-                rotation * sample.points[1],
-                (sample.variance + self.drift).recip(),
-            );
-            let weight = Matrix3::identity() * across + line * (1.0 - across) * line.transpose();
-            let (weighted_arm, pull) = (weight * arm, weight * sample.points[0] + line * range);
-            matrix.fixed_view_mut::<3, 3>(0, 0).zip_apply(&weight, |sum, term| *sum += term);
-            matrix
-                .fixed_view_mut::<1, 3>(3, 0)
-                .zip_apply(&weighted_arm.transpose(), |sum, term| *sum += term);
+            let (line, arm) = (self.line(sample, rotation), rotation * sample.points[1]);
+            let across = (sample.variance + self.drift).recip();
+            let along = line * (1.0 - across);
+            let weighted = |vector: &Vec3| vector * across + along * line.dot(vector);
+            let (weighted_arm, pull) = (weighted(&arm), weighted(&sample.points[0]) + line * range);
+            for row in 0..3 {
+                (0..=row).for_each(|column| matrix[(row, column)] += along[row] * line[column]);
+                matrix[(row, row)] += across;
+                matrix[(3, row)] += weighted_arm[row];
+                vector[row] += pull[row];
+            }
             matrix[(3, 3)] += arm.dot(&weighted_arm);
-            vector += pull.push(arm.dot(&pull));
+            vector[3] += arm.dot(&pull);
         }
         NormalEquations(matrix, vector)
     }
@@ -151,8 +159,24 @@ struct Link<'a> {
     keyframe: i64,
     /// Added to the clocks of the second group.
     clock: f64,
+    is_exact: bool,
     /// Points count from here in each world.
     centres: [Vec3; 2],
+}
+
+/// A link with one run.
+struct Start<'a> {
+    link: Link<'a>,
+    own: Pairing<'a>,
+    placements: Vec<(Similarity, f64)>,
+    /// The least of theirs.
+    misfit: f64,
+    /// The yaws at which the run fits.
+    is_open: [bool; TURNS],
+}
+
+fn yaw(angle: f64) -> Rotation {
+    Rotation::new(Vec3::z() * angle)
 }
 
 impl<'a> Link<'a> {
@@ -168,7 +192,11 @@ impl<'a> Link<'a> {
             let of_end = |end: usize| {
                 let (odometry, rates) = (
                     &window.robots[robots[end]].odometry,
-                    self.groups[sides[end]].head.member(robots[end]).noise.drift,
+                    if self.is_exact {
+                        EXACT_DRIFT
+                    } else {
+                        self.groups[sides[end]].head.member(robots[end]).noise.drift
+                    },
                 );
                 let stations = [odometry.station(from), odometry.station(to)];
                 let noise =
@@ -258,7 +286,7 @@ impl<'a> Link<'a> {
     }
 
     fn solve_alone(&self, rotation: &Rotation, pairings: &[&Pairing]) -> Option<(Similarity, f64)> {
-        let sums: Vec<_> =
+        let sums: ArrayVec<_, 2> =
             pairings.iter().map(|pairing| pairing.normal_equations(rotation, USUAL_RANGE)).collect();
         self.window.spend(0.05 * pairings.iter().map(|it| it.samples.len()).sum::<usize>() as f64);
         self.solve(rotation, pairings, &sums)
@@ -286,11 +314,13 @@ impl<'a> Link<'a> {
                 if !(2.0..f64::MAX / 4.0).contains(&curvature) {
                     break;
                 }
+                // The parabola falls by an eighth of its curvature at most. Four times that allows for its shape.
+                self.fits(around[1] - curvature / 2.0, pairings).then_some(())?;
                 angle += step * (0.5 * (around[0] - around[2]) / curvature).clamp(-1.0, 1.0);
                 step /= 4.0;
                 around = [-step, 0.0, step].map(|offset| misfit(angle + offset));
             }
-            at(angle)
+            if step < TAU / TURNS as f64 || self.fits(around[1], pairings) { at(angle) } else { None }
         };
         ((0..TURNS).filter_map(polished).collect(), misfits)
     }
@@ -335,9 +365,10 @@ impl<'a> Link<'a> {
                 sides[*index].iter().flat_map(|robot| &runs[*robot]).map(move |run| (*index, run))
             })
             .collect();
-        near.retain(|(_, run)| !std::ptr::eq(*run, own));
+        // A whole track has all that is known of its object.
+        near.retain(|(_, run)| !std::ptr::eq(*run, own) && run.whole.or(own.whole).is_none());
         let distance = |run: &Run| {
-            ((run.keyframe - self.keyframe).abs() as f64 + 20.0)
+            ((run.keyframe - self.keyframe).abs() as f64 + if self.is_exact { 400.0 } else { 20.0 })
                 / ((run.is_moving + 0.1) * (run.indices.len() as f64).sqrt())
         };
         near.sort_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
@@ -356,32 +387,38 @@ impl<'a> Link<'a> {
             .collect()
     }
 
-    /// Every placement that fits the run, alone or with one other, and its rough log odds.
-    fn seeds(&self, run: &'a Run, runs: &'a [Vec<Run>], most: usize) -> Vec<(f64, Seed)> {
-        let Some(own) = self.pairing(run, self.pair[1], SAMPLES[0]) else { return Vec::new() };
-        let (yaw, is_yaw) = (
-            |angle: f64| Rotation::new(Vec3::z() * angle),
-            self.window.parameters.model.motion != Motion::Free,
-        );
-        let (mut placements, misfits) = if is_yaw {
-            self.all_round(yaw, &[&own], &[true; TURNS])
-        } else {
-            (self.at_minima(&[&own]), [0.0; TURNS])
+    /// What the run alone allows, if anything.
+    fn start(self, run: &'a Run) -> Option<Start<'a>> {
+        let own = self.pairing(run, self.pair[1], SAMPLES[0])?;
+        let (mut placements, misfits) = match self.window.parameters.model.motion {
+            Motion::Free => (self.at_minima(&[&own]), [0.0; TURNS]),
+            _ => self.all_round(yaw, &[&own], &[true; TURNS]),
         };
         placements.retain(|(_, misfit)| self.fits(*misfit, &[&own]));
-        if placements.is_empty() {
-            return Vec::new();
-        }
-        let (others, is_open) = (self.others(run, runs), misfits.map(|misfit| self.fits(misfit, &[&own])));
+        let misfit = placements.iter().map(|(_, misfit)| *misfit).min_by(f64::total_cmp)?;
+        Some(Start {
+            is_open: misfits.map(|misfit| self.fits(misfit, &[&own])),
+            link: self,
+            own,
+            placements,
+            misfit,
+        })
+    }
+
+    /// Every placement that fits a run, alone or with one other, and its rough log odds.
+    fn seeds(&self, start: &Start<'a>, runs: &'a [Vec<Run>], most: usize) -> Vec<(f64, Seed)> {
+        let (Start { own, is_open, .. }, mut placements) = (start, start.placements.clone());
+        let (run, is_yaw) = (own.run, self.window.parameters.model.motion != Motion::Free);
+        let others = self.others(run, runs);
         let partners = others.chunk_by(|a, b| std::ptr::eq(a.run, b.run)).take(MAX_PARTNERS).flatten();
         for partner in partners {
-            let both = [&own, partner];
+            let both = [own, partner];
             let found = if is_yaw {
-                self.all_round(yaw, &both, &is_open).0
+                self.all_round(yaw, &both, is_open).0
             } else if !partner.is_reversed {
                 self.at_minima(&both)
             } else {
-                let [line, back] = [&own, partner].map(|it| it.samples[it.samples.len() / 2].direction);
+                let [line, back] = both.map(|it| it.samples[it.samples.len() / 2].direction);
                 let facing = Rotation::rotation_between(&-back, &line).unwrap_or_default();
                 self.all_round(|angle| Rotation::new(line * angle) * facing, &both, &[true; TURNS]).0
             };
@@ -426,6 +463,7 @@ impl<'a> Link<'a> {
                     placement: Similarity { translation, ..placement },
                     labels,
                     calibrations,
+                    is_exact: self.is_exact,
                 },
             )
         };
@@ -433,12 +471,13 @@ impl<'a> Link<'a> {
     }
 }
 
-/// The likeliest ways in which a run is of a robot of another group. `runs` has every camera's.
-pub fn seeds(window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>], most: usize) -> Vec<Seed> {
+/// The likeliest ways in which a run is of a robot of another group. `runs` has every camera's. Of a large team
+/// only the robots that fit the run best are tried, and all whose misfit is within `slack` of the best.
+pub fn seeds(window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>], slack: f64) -> Vec<Seed> {
     let model = &window.parameters.model;
     let steps =
         if model.estimate_time_offset { (model.max_time_offset / CLOCK_STEP).round() as i32 } else { 0 };
-    let mut found = Vec::new();
+    let mut starts = Vec::new();
     for target in (0..window.robots.len()).filter(|target| groups.are_apart(run.robot, *target)) {
         let Some((first, second)) = groups.of(run.robot).zip(groups.of(target)) else { continue };
         let (own, pair) = ([first, second], [run.robot, target]);
@@ -447,19 +486,37 @@ pub fn seeds(window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>], mos
             let centre = own[side].frame(pair[side], &station).map_point(&station.position);
             Vec3::new(centre.x, centre.y, if window.level_only() { 0.0 } else { centre.z })
         });
-        let link = |step: i32| Link {
-            window,
-            groups: own,
-            pair,
-            keyframe: run.keyframe,
-            clock: f64::from(step) * CLOCK_STEP,
-            centres,
-        };
-        let mut of_target: Vec<_> =
-            (-steps..=steps).flat_map(|step| link(step).seeds(run, runs, most / 2)).collect();
-        of_target.sort_by(|a, b| b.0.total_cmp(&a.0));
-        found.extend(of_target.into_iter().take(most / 2));
+        // Exact odometry lets runs that are minutes apart fix a pose together.
+        let may_be_exact = window.span[1] - window.span[0] > FAR_APART && run.whole.is_none();
+        for is_exact in [false, true].into_iter().take(1 + usize::from(may_be_exact)) {
+            let link = |step: i32| Link {
+                window,
+                groups: own,
+                pair,
+                keyframe: run.keyframe,
+                clock: f64::from(step) * CLOCK_STEP,
+                is_exact,
+                centres,
+            };
+            let mut at_clocks: Vec<_> = (-steps..=steps).filter_map(|step| link(step).start(run)).collect();
+            at_clocks.sort_by(|a, b| a.misfit.total_cmp(&b.misfit));
+            starts.extend(Some(at_clocks).filter(|it| !it.is_empty()));
+        }
     }
-    found.sort_by(|a, b| b.0.total_cmp(&a.0));
-    found.into_iter().take(most).map(|(_, seed)| seed.oriented(groups)).collect()
+    starts.sort_by(|a, b| a[0].misfit.total_cmp(&b[0].misfit));
+    let close = starts.partition_point(|it| it[0].misfit <= starts[0][0].misfit + slack);
+    starts.truncate(close.max(MAX_TARGETS));
+    let best = |mut found: Vec<(f64, Seed)>, most: usize| {
+        found.sort_by(|a, b| b.0.total_cmp(&a.0));
+        found.into_iter().take(most)
+    };
+    let of_target = |at_clocks: &Vec<Start<'_>>| {
+        best(
+            at_clocks.iter().flat_map(|start| start.link.seeds(start, runs, MAX_SEEDS / 2)).collect(),
+            MAX_SEEDS / 2,
+        )
+    };
+    best(starts.iter().flat_map(of_target).collect(), MAX_SEEDS)
+        .map(|(_, seed)| seed.oriented(groups))
+        .collect()
 }

@@ -17,8 +17,9 @@ use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::parameters::Parameters;
 
-/// The work that each robot earns with each keyframe for the search, for smoothing and for audits.
-const SEARCH_RATE: f64 = 2000.0;
+/// The work that each robot earns with each keyframe for the search, for loops, for smoothing and for audits.
+const SEARCH_RATE: f64 = 1500.0;
+const LOOP_RATE: f64 = 1000.0;
 const SMOOTHING_RATE: f64 = 500.0;
 const AUDIT_RATE: f64 = 100.0;
 /// Keyframes for which a new measurement stays on offer, in case its robot's odometry is late.
@@ -38,8 +39,11 @@ pub struct Team {
     pub doubts: BTreeMap<RobotId, Doubt>,
     /// The offset in seconds of each robot whose clock is off, though the model says that none is.
     pub clock_faults: BTreeMap<RobotId, f64>,
+    /// The share by which each robot's range may be off beyond what its covariance says.
+    pub slack: BTreeMap<RobotId, f64>,
     attendance: Attendance,
     searching: Budget,
+    looping: Budget,
     smoothing: Budget,
     auditing: Budget,
     /// The newest keyframe when the window was last trimmed.
@@ -58,8 +62,10 @@ impl Team {
             tally: Tally::default(),
             doubts: BTreeMap::new(),
             clock_faults: BTreeMap::new(),
+            slack: BTreeMap::new(),
             attendance: Attendance::default(),
             searching: Budget::default(),
+            looping: Budget::default(),
             smoothing: Budget::default(),
             auditing: Budget::default(),
             trimmed_at: 0,
@@ -93,6 +99,7 @@ impl Team {
         const ROUNDS: usize = 3;
         let mut taken = Vec::new();
         for group in self.groups.iter_mut().filter(|group| group.len() > 1) {
+            group.grade_odometry(&self.window);
             group.smooth(&self.window, 3);
             taken.extend(group.revisit(&self.window));
             (0..ROUNDS).for_each(|_| _ = group.smooth(&self.window, 3));
@@ -107,6 +114,7 @@ impl Team {
         let elapsed = (newest - std::mem::replace(&mut self.window.span[1], newest)).max(0) as f64;
         let count = self.window.robots.len() as f64;
         self.searching.earn(SEARCH_RATE * count, elapsed);
+        self.looping.earn(LOOP_RATE * count, elapsed);
         self.smoothing.earn(SMOOTHING_RATE * count, elapsed);
         self.auditing.earn(AUDIT_RATE * count, elapsed);
         let (timeline, model) = (self.window.timeline, &self.window.parameters.model);
@@ -168,11 +176,18 @@ impl Team {
 
     /// Searches while the budget lasts, and takes each link that wins.
     pub fn link_groups(&mut self) {
-        let limit = self.window.work.get() + self.searching.credit;
-        while let Some(link) = self.search.next_link(&mut self.window, &self.groups, limit) {
+        loop {
+            let limit = self.window.work.get() + self.searching.credit;
+            let mut link = self.search.next_link(&self.window, &self.groups, limit);
+            self.searching.credit = limit - self.window.work.get();
+            if link.is_none() && self.looping.credit > 0.0 {
+                let limit = self.window.work.get() + self.looping.credit;
+                link = self.search.next_link_by_loops(&mut self.window, &self.groups);
+                self.looping.credit = limit - self.window.work.get();
+            }
+            let Some(link) = link else { return };
             self.take(&link);
         }
-        self.searching.credit = limit - self.window.work.get();
     }
 
     /// Takes a link that was found elsewhere, if it passes the same tests.
@@ -206,6 +221,7 @@ impl Team {
         let first = window.span[0];
         self.groups.iter_mut().for_each(|group| group.marginalize_before(window, first));
         if is_due {
+            self.search.forget_before(first);
             let stamp = window.timeline.stamp(first).offset_by(-ODOMETRY_LEAD);
             for robot in &mut window.robots {
                 robot.camera.forget_before(first);

@@ -2,14 +2,13 @@
 //! when a camera is not mounted as it says.
 
 use super::Team;
-use crate::association::confirmed::audit::{MISALIGNED, audit, turn_onto_group};
+use crate::association::confirmed::audit::{MISALIGNED, audit, slack_of_ranges, turn_onto_group};
 use crate::association::confirmed::{Absence, Group, Partition};
-use crate::association::search::rivals::deviations;
 use crate::association::window::{Match, OBSERVER, Window};
-use crate::constants::USUAL_RANGE;
+use crate::constants::{SMALL_GROUP, USUAL_RANGE};
 use crate::geometry::{Rotation, Stamp};
 use crate::graph::RobotId;
-use crate::graph::frame::about;
+use crate::graph::frame::{about, deviations};
 
 /// Keyframes within which a robot whose odometry swerved has to be seen where it should be.
 const PROBATION: i64 = 5;
@@ -88,13 +87,13 @@ impl Team {
 
     fn part_with(&mut self, robots: &[RobotId], since: i64) {
         const WHY: &str = "no marker has been where it should be";
-        if let [robot] = robots {
+        // A robot that fitted until a moment ago has not been mistaken for another.
+        if let [robot] = robots
+            && self.attendance.last_match(*robot) >= Some(since - PROBATION)
+        {
             self.start_anew(*robot, since, WHY);
         } else {
-            tracing::debug!(
-                "the link to the group of {} is dropped: {WHY}",
-                self.window.robots[robots[0]].name
-            );
+            tracing::debug!("the link to {} is dropped: {WHY}", self.window.robots[robots[0]].name);
             self.cut(robots, since);
         }
     }
@@ -121,16 +120,28 @@ impl Team {
         let groups = &self.groups;
         self.attendance.retain(|[seer, seen]| groups.are_together(seer, seen));
         self.tally.retain(|[seer, seen]| groups.are_together(seer, seen));
+        self.slack.retain(|robot, _| groups.are_together(*robot, OBSERVER));
         self.clock_faults.retain(|robot, _| groups.are_together(*robot, OBSERVER));
     }
 
-    /// Audits the observer's group once a quarter of its matches are new.
+    /// Audits the observer's group when a robot joins it, and once a quarter of its matches are new.
     pub(super) fn audit(&mut self) {
-        let is_due =
-            |group: &&mut Group| 4 * group.unaudited > group.matches.len() && self.auditing.credit > 0.0;
+        let is_due = |group: &&mut Group| {
+            let has_newcomer =
+                group.len() <= SMALL_GROUP && group.head.robots().any(|it| !self.slack.contains_key(&it));
+            group.len() > 1
+                && (has_newcomer || 4 * group.unaudited > group.matches.len() && self.auditing.credit > 0.0)
+        };
         let Some(group) = self.groups.of_mut(OBSERVER).filter(is_due) else { return };
         let before = self.window.work.get();
+        group.grade_odometry(&self.window);
         let findings = audit(&self.window, group);
+        // Slack goes only by degrees, so that one fit that stalls does not clear it.
+        let slack = |(robot, new): (RobotId, f64)| {
+            (robot, self.slack.get(&robot).map_or(new, |old| new.max(old / 2.0)))
+        };
+        self.slack = slack_of_ranges(&self.window, group).into_iter().map(slack).collect();
+
         (group.unaudited, self.auditing.credit) =
             (0, self.auditing.credit - (self.window.work.get() - before));
         self.clock_faults = findings.iter().filter_map(|it| Some((it.robot, it.clock?))).collect();
