@@ -1,4 +1,6 @@
 //! The estimator's constants. What users need to change is in [`crate::parameters`].
+//!
+//! Those that several parts share come first. The rest follow the data's way through the estimator.
 
 /// Seconds from one keyframe to the next. Usable odometry is rigid over this time.
 pub const KEYFRAME_PERIOD: f64 = 0.5;
@@ -39,3 +41,276 @@ pub const MAX_RELATIVE_STD: f64 = 0.1;
 pub const CLEAR_ODDS: f64 = 3.0;
 /// The log odds, 1 to 4, that a team's odometry is exact, before any match.
 pub const EXACT_ODDS: f64 = -1.4;
+
+/// Frames into measurements.
+pub mod camera {
+    /// Stamps closer than this many seconds are of one image that came in parts.
+    pub const SAME_IMAGE: f64 = 0.004;
+    /// A camera that has just turned to a direction has had this many keyframes to detect what is there.
+    pub const FIRST_LOOK: i64 = 2;
+    /// Two objects within this many standard deviations of a detection cannot be told apart.
+    pub const CROWD_SIGMAS: f64 = 4.0;
+    /// Keyframes for which such a place stays crowded, since one of the two may go undetected.
+    pub const CROWD_MEMORY: i64 = 4;
+    /// Of many input tracks most have ended, so no more than this many are taken to be open.
+    pub const MAX_CHOICES: usize = 8;
+    /// Nats by which a class of odometry must trail to be dropped for good.
+    pub const RULED_OUT: f64 = 100.0;
+    /// In seconds. Over less, jitter outweighs motion.
+    pub const LEAST_STEP: f64 = 0.05;
+}
+
+/// The learnt field of view.
+pub mod field {
+    /// Cells of 2°.
+    pub const AZIMUTHS: usize = 180;
+    pub const ELEVATIONS: usize = 90;
+    /// No camera has a blind stripe of under this many cells.
+    pub const LEAST_BLIND: usize = 15;
+    /// A detection makes others likely within this many cells.
+    pub const NEARBY: usize = 4;
+}
+
+/// The linker of detections.
+pub mod tracklets {
+    /// Fewer detections in a row than this can be chance.
+    pub const MIN_RUN: usize = 3;
+    /// Seconds over which a direction's rate changes by as much as it is.
+    pub const STEADINESS: f64 = 2.0;
+    /// In rad/s, until rates have been measured.
+    pub const BRISK_RATE: f64 = 0.3;
+    /// A link must be this many times as likely as any that excludes it.
+    pub const CLEAR_LEAD: f64 = 4.0;
+    /// Two detections with nothing before them are less likely one object than a longer run is.
+    pub const UNPROVEN: f64 = 0.3;
+    /// The share of detections that are the first of their object.
+    pub const NEW_OBJECTS: f64 = 0.1;
+    /// The share of a turn between two frames that odometry may get wrong, through lag or slip.
+    pub const TURN_ERROR: f64 = 0.25;
+    pub const KEPT: usize = 200;
+    pub const MIN_SAMPLES: usize = 20;
+    /// After this many detections a rate stands out from the noise.
+    pub const SETTLED: usize = 8;
+}
+
+/// Strangers, scenery and false detections.
+pub mod null_model {
+    /// Most objects that are remembered while they are not seen.
+    pub const MAX_COASTING: usize = 48;
+    /// An object with a lower chance of being seen again is forgotten.
+    pub const NEGLIGIBLE: f64 = 0.01;
+    /// The chance that an object which is not seen is still there.
+    pub const PERSISTENCE: f64 = 0.9;
+    /// A speed in m/s, and the seconds over which it changes by as much: from a lamp to a fast drone.
+    pub const KINDS: [(f64, f64); 5] = [(0.0, 1.0), (0.05, 60.0), (0.15, 20.0), (0.6, 8.0), (2.0, 3.0)];
+    /// The chance that an object changes its kind of motion between two measurements.
+    pub const SWITCH: f64 = 0.02;
+    /// The same between moving and being fixed, which lamps never do and robots seldom.
+    pub const STOP_OR_START: f64 = 0.001;
+    /// A direction this uncertain, in rad², is not known.
+    pub const LOST: f64 = 0.25;
+}
+
+/// Giving measurements to robots.
+pub mod matching {
+    /// Most measurements of one object that are weighed together before any is taken.
+    pub const RUN_LENGTH: usize = 8;
+    /// A prediction this uncertain, in rad², is too far from linear to be corrected by a filter.
+    pub const MAX_VARIANCE: f64 = 0.25;
+    /// The log odds that the linker is right, where two objects fit alike.
+    pub const CONTINUITY: f64 = 3.0;
+}
+
+/// Where hypotheses start.
+pub mod seeds {
+    /// Most keyframes that a run spans.
+    pub const MAX_SPAN: i64 = 40;
+    /// Fewer detections than this can be chance.
+    pub const MIN_DETECTIONS: usize = 3;
+    /// Angles that are tried on a full turn.
+    pub const TURNS: usize = 48;
+    /// Measurements that stand for the seed's own run, and for any other.
+    pub const SAMPLES: [usize; 2] = [10, 3];
+    /// Most runs that a placement is tested on, and most of those that are paired with the seed's own.
+    pub const MAX_OTHERS: usize = 48;
+    pub const MAX_PARTNERS: usize = 16;
+    /// Most robots that a run is tried on in depth, and most seeds that it gives. Half of those may be of one robot.
+    pub const MAX_TARGETS: usize = 8;
+    pub const MAX_SEEDS: usize = 8;
+    /// Keyframes beyond which usual drift leaves two runs little in common.
+    pub const FAR_APART: i64 = 120;
+    /// How far a rough placement may be off in the direction of another run, in radians.
+    pub const ROUGHNESS: f64 = 0.05;
+    /// Seconds between the clock offsets that are tried. The fit closes half of that with ease.
+    pub const CLOCK_STEP: f64 = 0.25;
+}
+
+/// Hypotheses and their rivals.
+pub mod search {
+    /// Most robots of one group that take part: those nearest to where the two groups meet.
+    pub const MAX_SIDE: usize = 4;
+    /// In metres. No camera makes out a marker nearer or farther than this.
+    pub const RANGES: std::ops::Range<f64> = 0.1..1000.0;
+    /// A hypothesis this many nats behind the null model is given up.
+    pub const HOPELESS: f64 = -10.0;
+    pub const MAX_ROUNDS: usize = 12;
+    /// Most keyframes between two attempts. At first the data grows by a quarter sooner than that.
+    pub const PAUSE: i64 = 8;
+    /// Most hypotheses that are supposed in one attempt.
+    pub const SUPPOSED: usize = 4;
+    /// Most hypotheses that are tried against a supposed group, and most runs that are seeded anew.
+    pub const WIDTH: usize = 8;
+    pub const FRESH_RUNS: usize = 3;
+    /// Most hypotheses that are kept for one pair of groups.
+    pub const MAX_PER_PAIR: usize = 4;
+    /// Runs of a hypothesis that every robot must have been tried on before it is taken.
+    pub const AUDITED_RUNS: usize = 3;
+    /// Past this many radians, a standard deviation no longer describes the error.
+    pub const MAX_ROTATION_STD: f64 = 0.15;
+}
+
+/// The likelihood ratio.
+pub mod evidence {
+    /// What a prediction from the other matches falls short of the fit by, in nats for each axis.
+    pub const OPTIMISM: f64 = 0.5;
+    /// Keyframes over which a frame is held, which saves most of the work.
+    pub const HELD: usize = 8;
+    /// Keyframes within which an object that is seen again has not been away.
+    pub const BRIEF: i64 = 20;
+    /// In radians: a marker this near to a crowd may be part of it.
+    pub const HIDDEN: f64 = 0.06;
+    /// A camera sees this many times as far as it is known to have seen.
+    pub const FARTHER: f64 = 1.25;
+    /// The share of its times in view in which a marker cannot be detected at all, as when it faces away. It is one of
+    /// these, with even odds.
+    pub const BLIND_SHARES: [f64; 2] = [0.0, 0.5];
+}
+
+/// The smoother's steps.
+pub mod fit {
+    /// The longest Gauss-Newton step, as a share of the range or in radians.
+    pub const MAX_STEP: f64 = 0.5;
+    /// After a shorter step than this, what is left of the nonlinearity is far below the noise.
+    pub const CONVERGED: f64 = 0.02;
+    /// In seconds. A velocity stands in for the odometry over a shorter change of a clock.
+    pub const MAX_TIME_SHIFT: f64 = 0.005;
+}
+
+/// Confirmed groups.
+pub mod groups {
+    /// The least share of its stated variance that a camera is found to have. Errors that last, as of a lens, pass for
+    /// drift, and leave the rest looking better than the camera is.
+    pub const LEAST_BEARING_VARIANCE: f64 = 0.25;
+    /// In metres: how far a marker whose place is unknown lies from the body's origin along each axis.
+    pub const MARKER_SPREAD: f64 = 0.5;
+    /// Shares of the usual variance of drift, from the usual down to that of exact odometry.
+    pub const GRADES: [f64; 4] = [1.0, 0.2, 0.04, 0.01];
+    /// Most numbers in the smoother's gains, which is 16 MB. A large team has a shorter lag.
+    pub const MAX_GAINS: usize = 2_000_000;
+}
+
+/// Taking links back.
+pub mod review {
+    /// Keyframes for which any camera may overlook a marker, as when somebody walks past it.
+    pub const EXCUSED: u32 = 6;
+    /// And this many times the longest that it has overlooked one.
+    pub const PRECEDENT: u32 = 3;
+    /// In radians: a marker this near to the place counts as there, and a place this near to the edge as out of view.
+    /// Two standard deviations of the place are added.
+    pub const NEAR: f64 = 0.1;
+    /// The share of the longest confirmed range within which a marker is expected to be detected.
+    pub const SURE_REACH: f64 = 0.8;
+    /// Keyframes within which a robot whose odometry swerved has to be seen where it should be.
+    pub const PROBATION: i64 = 5;
+    /// Robots are searched for anew once they have missed this many times what can be excused.
+    pub const UNFORGIVEN: f64 = 3.0;
+    /// In radians, or as a share of the usual range: a link this uncertain no longer predicts a sighting.
+    pub const OUT_OF_TOUCH: f64 = 0.4;
+    /// Keyframes between two looks for such links, and for cameras that match nothing.
+    pub const SURVEY_PERIOD: i64 = 8;
+}
+
+/// Clocks and cameras that are off.
+pub mod audit {
+    /// Standard deviations that chance exceeds once in 100 000 times.
+    pub const SIGNIFICANT: f64 = 4.4;
+    /// In radians. A camera that is off by less is any real camera.
+    pub const MISALIGNED: f64 = 0.06;
+    /// In radians: how far off a camera can be whose bearings were matched all the same.
+    pub const CAMERA_SPREAD: f64 = 0.2;
+    /// A learnt rate of drift may be off by this factor, which is twice in standard deviation.
+    pub const DRIFT_DOUBT: f64 = 4.0;
+    /// Keyframes over which a camera's unexplained measurements are compared with its group.
+    pub const RECENT: i64 = 120;
+    /// Most of those measurements that are used.
+    pub const SAMPLE: usize = 60;
+    /// In radians: how well a turned bearing must agree with a member's place.
+    pub const AGREEMENT: f64 = 0.04;
+    /// Standard deviations from which a clock's offset is named.
+    pub const NOTABLE: f64 = 3.0;
+}
+
+/// What each step may cost. Work is counted in updates of a small filter.
+pub mod budgets {
+    /// Keyframes' worth of work that can be saved up.
+    pub const SAVINGS: f64 = 40.0;
+    /// The work that each robot earns with each keyframe for the search, for loops, for smoothing and for audits.
+    pub const SEARCH_RATE: f64 = 1500.0;
+    pub const LOOP_RATE: f64 = 1000.0;
+    pub const SMOOTHING_RATE: f64 = 500.0;
+    pub const AUDIT_RATE: f64 = 100.0;
+    /// Keyframes for which a new measurement stays on offer, in case its robot's odometry is late.
+    pub const PATIENCE: i64 = 2;
+    /// The window is trimmed once in this many keyframes.
+    pub const TRIM_PERIOD: i64 = 16;
+    /// Seconds of odometry that are kept from before the window: the largest clock offset, and a little more.
+    pub const ODOMETRY_LEAD: f64 = 12.0;
+    /// Rounds of smoothing. The noise is learnt in each.
+    pub const ROUNDS: usize = 3;
+}
+
+/// One frame for a whole recording.
+pub mod rigid_fit {
+    /// A frame's variance before any data, in m², rad² and squared logarithms. It only keeps the equations regular.
+    pub const UNKNOWN: f64 = 1e4;
+    /// The least share of the stated variance that weights go by. Data without noise then outweighs every prior.
+    pub const LEAST_VARIANCE: f64 = 1e-6;
+    /// The least share that the covariance goes by: the noise is not believed to be under a third of the stated one.
+    pub const LEAST_TRUSTED_VARIANCE: f64 = 1.0 / 9.0;
+    /// Errors in a row are never taken to be more alike than this.
+    pub const MAX_CORRELATION: f64 = 0.96;
+    /// In metres, radians and seconds.
+    pub const CONVERGED: f64 = 1e-9;
+}
+
+/// What is published, and with which words.
+pub mod verdict {
+    /// Most input tracks that are remembered for one robot. The lowest numbers go first.
+    pub const MAX_TRACKS: usize = 256;
+    /// A link is proved anew once this share of the detections in its cost are new.
+    pub const RENEWAL: f64 = 0.5;
+    /// Most detections that a live certificate sums over. Drifting odometry is rigid only over the newest.
+    pub const RECENT_DETECTIONS: usize = 200;
+    /// Most matches that the live residuals and noise are of.
+    pub const RECENT_MATCHES: usize = 40;
+    /// Keyframes between two live tables of tracks, which only reports show.
+    pub const TABLE_PERIOD: i64 = 20;
+    /// A path of smaller radius than this, in metres, is standing still.
+    pub const STILL: f64 = 0.05;
+    /// A path that departs from a shape by less than this share of its radius has that shape.
+    pub const SAME_SHAPE: f64 = 0.05;
+    /// Most numbers in the table, which is 400 MB. The shortest tracks beyond that are left out.
+    pub const MAX_NUMBERS: usize = 50_000_000;
+    /// Fewer bearings than this fit any teammate.
+    pub const MIN_BEARINGS: usize = 8;
+    /// Moments of the recording at which a frame is checked.
+    pub const MOMENTS: usize = 24;
+    /// In seconds: clocks that were set some time ago, or stamps taken on arrival.
+    pub const SLOPPY_CLOCK: f64 = 0.1;
+    /// The chances, before any data, that a clock is right, is sloppy, or is anywhere within the limit.
+    pub const CLOCK_CHANCES: [f64; 3] = [0.5, 0.45, 0.05];
+    /// A noise setting that is off by this factor starts to cost matches. Too high costs less than too low.
+    pub const TOO_LOW: f64 = 2.0;
+    /// More matches than this tell the same.
+    pub const SAMPLE: usize = 400;
+}

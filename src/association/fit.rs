@@ -2,14 +2,8 @@
 
 use super::matching::update_work;
 use super::window::{Match, Window};
+use crate::constants::fit::{CONVERGED, MAX_STEP, MAX_TIME_SHIFT};
 use crate::graph::{Factor, ForwardPass, Gaussian, Trajectory};
-
-/// The longest Gauss-Newton step, as a share of the range or in radians.
-const MAX_STEP: f64 = 0.5;
-/// After a shorter step than this, what is left of the nonlinearity is far below the noise.
-const CONVERGED: f64 = 0.02;
-/// In seconds. A velocity stands in for the odometry over a shorter change of a clock.
-const MAX_TIME_SHIFT: f64 = 0.005;
 
 /// Takes Gauss-Newton steps. `prior` may depend on the trajectories, which are in the order of its members.
 /// `None` if they diverge.

@@ -7,16 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::presence::{hazard, within_reach};
 use super::window::{Match, Measurement, MeasurementId, Window};
+use crate::constants::matching::{CONTINUITY, MAX_VARIANCE, RUN_LENGTH};
 use crate::constants::{GATE, MISREAD_RATE, OUTLIER_SIGMAS};
 use crate::graph::{Gaussian, Innovation, RobotId, Row};
 use crate::observations::TrackId;
-
-/// Most measurements of one object that are weighed together before any is taken.
-const RUN_LENGTH: usize = 8;
-/// A prediction this uncertain, in rad², is too far from linear to be corrected by a filter.
-const MAX_VARIANCE: f64 = 0.25;
-/// The log odds that the linker is right, where two objects fit alike.
-const CONTINUITY: f64 = 3.0;
 
 /// Whose marker each input track of each camera is.
 pub type Owners = FxHashMap<(RobotId, TrackId), RobotId>;

@@ -9,6 +9,7 @@ pub mod confirmed;
 mod fit;
 mod matching;
 mod presence;
+mod samples;
 pub mod search;
 mod team;
 pub mod window;

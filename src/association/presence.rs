@@ -18,3 +18,14 @@ pub fn survival(misses: f64) -> f64 {
 pub fn within_reach(range: f64, reach: f64) -> f64 {
     if reach > 0.0 { (reach / range).powi(2).min(1.0) } else { 1.0 }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn survival_is_the_product_of_the_misses_before_it() {
+        let product: f64 = (0..7).map(|misses| 1.0 - hazard(f64::from(misses))).product();
+        assert!((product - 0.125).abs() < 1e-12 && (survival(7.0) - 0.125).abs() < 1e-12);
+    }
+}

@@ -184,6 +184,20 @@ mod tests {
     }
 
     #[test]
+    fn a_restart_at_the_origin_is_a_jump_after_any_silence_and_driving_through_it_is_none() {
+        let at = |seconds: f64, x: f64| (Stamp::from_seconds(seconds), Pose::translation(x, 0.0, 0.0));
+        for silence in [0.1, 0.5, 60.0] {
+            let restarted: Trajectory =
+                [at(0.0, 0.4), at(0.1, 0.45), at(0.1 + silence, 0.0)].into_iter().collect();
+            assert_eq!(restarted.jumps(0, 0.5).count(), 1);
+        }
+        let driven: Trajectory = [at(0.0, 0.6), at(0.1, 0.5), at(0.6, 0.0)].into_iter().collect();
+        assert!(driven.jumps(0, 0.5).count() == 0 && !driven.swerves_at(2, 0.5));
+        let elsewhere: Trajectory = [at(0.0, 0.6), at(0.1, 0.5), at(0.6, 1.5)].into_iter().collect();
+        assert!(elsewhere.jumps(0, 0.5).count() == 0 && elsewhere.swerves_at(2, 0.5));
+    }
+
+    #[test]
     fn neither_extrapolates_nor_bridges_long_gaps() {
         let trajectory: Trajectory = [0.0, 2.0].map(sample).into_iter().collect();
         assert_eq!(trajectory.at(Stamp::from_seconds(-0.1)), None);

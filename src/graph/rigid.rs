@@ -9,24 +9,16 @@ use super::covariance::Covariance;
 use super::factor::{Factor, RobotId};
 use super::filter::Row;
 use super::gaussian::{Gaussian, NoiseModel};
+use crate::constants::rigid_fit::{
+    CONVERGED, LEAST_TRUSTED_VARIANCE, LEAST_VARIANCE, MAX_CORRELATION, UNKNOWN,
+};
 use crate::constants::{MEDIAN_SIZE, OUTLIER_SIGMAS};
 use crate::statistics::median;
-
-/// A frame's variance before any data, in m², rad² and squared logarithms. It only keeps the equations regular.
-const UNKNOWN: f64 = 1e4;
-/// The least share of the stated variance that weights go by. Data without noise then outweighs every prior.
-const LEAST_VARIANCE: f64 = 1e-6;
-/// The least share that the covariance goes by: the noise is not believed to be under a third of the stated one.
-const LEAST_TRUSTED_VARIANCE: f64 = 1.0 / 9.0;
-/// Errors in a row are never taken to be more alike than this.
-const MAX_CORRELATION: f64 = 0.96;
 
 impl Gaussian {
     /// The most probable rigid frames from this mean on, with one robot's held. Each pair's factors are in
     /// order of time. `None` if they do not determine a fit.
     pub fn rigid_fit(&self, anchor: RobotId, max_steps: usize, factors: &[Factor]) -> Option<Self> {
-        /// In metres, radians and seconds.
-        const CONVERGED: f64 = 1e-9;
         let mut fit = self.clone();
         fit.members.iter_mut().for_each(|member| member.noise = NoiseModel::new([0.0; 3]));
         let mut steps = 0;

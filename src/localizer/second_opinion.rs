@@ -5,15 +5,13 @@ use nalgebra::Quaternion;
 use super::recorded::searched;
 use crate::association::Team;
 use crate::association::window::{OBSERVER, Window};
+use crate::constants::audit::NOTABLE;
 use crate::geometry::{Direction, Rotation, Stamp};
 use crate::graph::{Constant, RobotId};
 use crate::observations::{Bearing, Observations, TeammateId};
 use crate::parameters::Parameters;
 use crate::solution::Solution;
 use crate::verdict::Reason;
-
-/// Standard deviations from which a clock's offset is named.
-const NOTABLE: f64 = 3.0;
 
 /// Names the offset of each teammate that is found only once its clock is free.
 pub fn on_clocks(observations: &Observations, parameters: &Parameters, solution: &mut Solution) {

@@ -8,6 +8,7 @@ use std::collections::BTreeMap;
 use crate::association::Team;
 use crate::association::confirmed::{Group, Partition};
 use crate::association::window::{OBSERVER, Window};
+use crate::constants::verdict::RENEWAL;
 use crate::geometry::{Pose, Vec3};
 use crate::graph::{End, Factor, RobotId};
 use crate::solution::{Certificate, Coverage};
@@ -19,9 +20,6 @@ use crate::solver::moments::Moments;
 use crate::solver::placement::Placement;
 use crate::solver::relaxation::{Relaxation, needed_to_meet, prove};
 use crate::solver::sighting::{Body, Ray, Sighting};
-
-/// A link is proved anew once this share of the detections in its cost are new.
-const RENEWAL: f64 = 0.5;
 
 /// The proofs of a tree's links, each kept until its link has changed enough.
 #[derive(Debug)]

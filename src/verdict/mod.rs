@@ -21,18 +21,12 @@ use unmatched::Seen;
 use crate::association::window::{OBSERVER, Window};
 use crate::association::{Doubt, Team};
 use crate::constants::MAX_RELATIVE_STD;
+use crate::constants::verdict::{RECENT_DETECTIONS, RECENT_MATCHES, TABLE_PERIOD};
 use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::observations::TeammateId;
 use crate::solution::{Estimate, Solution, TrackCosts, Verdict};
 use crate::solver::placement::Placement;
-
-/// Most detections that a live certificate sums over. Drifting odometry is rigid only over the newest.
-const RECENT_DETECTIONS: usize = 200;
-/// Most matches that the live residuals and noise are of.
-const RECENT_MATCHES: usize = 40;
-/// Keyframes between two live tables of tracks, which only reports show.
-const TABLE_PERIOD: i64 = 20;
 
 /// Gives a live team's solutions, and remembers what need not be worked out for each.
 #[derive(Debug)]

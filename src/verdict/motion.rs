@@ -3,15 +3,11 @@
 use nalgebra::Matrix3;
 
 use crate::association::window::{OBSERVER, Window};
+use crate::constants::verdict::{SAME_SHAPE, STILL};
 use crate::geometry::{Vec3, nearest_rotation};
 use crate::graph::{RobotId, Station};
 use crate::parameters::Motion;
 use crate::statistics::spread;
-
-/// A path of smaller radius than this, in metres, is standing still.
-const STILL: f64 = 0.05;
-/// A path that departs from a shape by less than this share of its radius has that shape.
-const SAME_SHAPE: f64 = 0.05;
 
 pub const NO_PARALLAX: &str = "the robots hold their formation so well that their odometry drifts by as much as they move \
      against each other, so the range is free; let one move differently";

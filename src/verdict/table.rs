@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::links::prove_pair;
 use crate::association::window::{OBSERVER, Window};
+use crate::constants::verdict::{MAX_NUMBERS, MIN_BEARINGS};
 use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::observations::TrackId;
@@ -15,11 +16,6 @@ use crate::solver::moments::{AllPairs, numbers_per_pair};
 use crate::solver::placement::Placement;
 use crate::solver::relaxation::{Relaxation, check, prove};
 use crate::solver::sighting::{Body, Ray};
-
-/// Most numbers in the table, which is 400 MB. The shortest tracks beyond that are left out.
-const MAX_NUMBERS: usize = 50_000_000;
-/// Fewer bearings than this fit any teammate.
-const MIN_BEARINGS: usize = 8;
 
 /// What the bearings of one row have in common.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

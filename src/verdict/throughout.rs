@@ -4,17 +4,11 @@
 use super::placed::Placed;
 use crate::association::confirmed::Group;
 use crate::association::window::{OBSERVER, Window};
+use crate::constants::verdict::{CLOCK_CHANCES, MOMENTS, SLOPPY_CLOCK};
 use crate::geometry::Similarity;
 use crate::graph::frame::{TangentCovariance, adjoint, local};
 use crate::graph::{Constant, Drift, Gaussian, RobotId, Station};
 use crate::statistics::spread;
-
-/// Moments of the recording at which a frame is checked.
-const MOMENTS: usize = 24;
-/// In seconds: clocks that were set some time ago, or stamps taken on arrival.
-const SLOPPY_CLOCK: f64 = 0.1;
-/// The chances, before any data, that a clock is right, is sloppy, or is anywhere within the limit.
-const CLOCK_CHANCES: [f64; 3] = [0.5, 0.45, 0.05];
 
 pub struct Throughout<'a> {
     window: &'a Window,

@@ -3,15 +3,11 @@
 use crate::association::Team;
 use crate::association::window::{OBSERVER, Window};
 use crate::constants::OUTLIER_SIGMAS;
+use crate::constants::verdict::{SAMPLE, TOO_LOW};
 use crate::statistics::{median, spread};
-
-/// A noise setting that is off by this factor starts to cost matches. Too high costs less than too low.
-const TOO_LOW: f64 = 2.0;
 
 /// The scatter per axis, in degrees, of the observer's detections in at most so many of its newest matches.
 pub fn observed_noise_deg(team: &Team, most: usize) -> Option<f64> {
-    /// More matches than this tell the same.
-    const SAMPLE: usize = 400;
     let (window, group) = (&team.window, team.groups.of(OBSERVER)?);
     let own: Vec<_> =
         group.matches.iter().rev().filter(|found| found.id.robot == OBSERVER).take(most).collect();

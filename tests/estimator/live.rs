@@ -11,9 +11,12 @@ impl History {
         let (start, mut states) = (scene.observations.observer.samples()[0].0, Vec::new());
         trial::replay(&scene.observations, parameters, |state| {
             let estimate = state.teammates.get(&robot(1)).and_then(|verdict| verdict.estimate());
-            // Between a silence and its discovery there is no odometry to be wrong about.
-            let error = estimate
-                .map(|estimate| scene.position_error(&robot(1), estimate, state.stamp).unwrap_or(0.0));
+            // Between a silence and its discovery, the frame is judged at the last pose that it was for.
+            let poses = scene.observations.teammates[&robot(1)].samples();
+            let error = estimate.map(|estimate| {
+                let newest = poses[poses.partition_point(|pose| pose.0 <= state.stamp) - 1].0;
+                scene.position_error(&robot(1), estimate, newest).unwrap()
+            });
             states.push((state.stamp.seconds_since(start), error));
         })
         .unwrap();
@@ -143,4 +146,31 @@ fn one_wild_stamp_is_ignored_but_a_new_clock_is_taken() {
     assert_eq!(add(101.0), Ok(Some(101.0)));
     assert!(add(1.0).is_err() && add(1.5).is_err());
     assert_eq!(add(2.0), Ok(Some(2.0)));
+}
+
+#[test]
+fn a_restart_during_a_short_silence_gives_no_wrong_pose() {
+    let scenario = loose(5, 60.0);
+    let mut scene = Scene::generate(&scenario);
+    let new_frame = Pose::translation(0.9, -0.6, 0.0);
+    edit_odometry(&mut scene, |time, pose| match time {
+        ..30.0 => Some(pose),
+        30.6.. => Some(new_frame * pose),
+        _ => None,
+    });
+    let history = History::of(&scene, &scenario.parameters());
+    history.assert_followed(20.0, 30.0);
+    history.assert_withheld(30.65, 32.0);
+    history.assert_followed(50.0, 60.0);
+    assert!(history.0.iter().filter_map(|state| state.1).all(|error| error < 0.6));
+}
+
+/// The window is short, and a teammate that is never in view keeps the search going as it slides.
+#[test]
+fn the_window_slides_under_open_hypotheses() {
+    let scenario = Scenario { duration: 90.0, ..Scenario::cluttered(0) };
+    let mut parameters = scenario.parameters();
+    parameters.window.max_frames = 40;
+    let history = History::of(&Scene::generate(&scenario), &parameters);
+    assert!(history.between(60.0, 90.0).iter().flatten().filter(|error| **error < 0.6).count() > 30);
 }

@@ -40,18 +40,28 @@ fn clock_offsets_are_found_when_asked_for() {
 
 #[test]
 fn an_unmodelled_clock_offset_is_named_and_not_taken_for_drift() {
-    for seed in 0..6 {
+    let mut named = 0;
+    for seed in 0..3 {
         let scenario =
             Scenario { seed, duration: 60.0, tracks: false, clock_offset: 1.0, ..Scenario::default() };
-        for outcome in trial::run(&scenario, &scenario.parameters()).unwrap().1 {
-            let is_named =
-                outcome.verdict.reason().is_some_and(|reason| reason.contains("model.estimate_time_offset"));
+        let scene = Scene::generate(&scenario);
+        for (name, verdict) in &solved(&scene, &scenario).teammates {
+            if let Some(estimate) = verdict.estimate() {
+                assert!(scene.rms_position_error(name, estimate) < 0.15, "seed {seed}, {name}");
+                continue;
+            }
+            let told = verdict
+                .reason()
+                .and_then(|it| it.split_once("off by about ")?.1.split(' ').next()?.parse::<f64>().ok());
+            let truth = scene.truth.teammates[name].time_offset;
             assert!(
-                is_named || outcome.score.is_some_and(|score| score.error < 0.15),
-                "seed {seed}: {outcome:?}"
+                told.is_some_and(|told| (told - truth).abs() < 0.1),
+                "seed {seed}: {truth} s, but {verdict:?}"
             );
+            named += 1;
         }
     }
+    assert!(named >= 6, "only {named} offsets were large enough to be named");
 }
 
 #[test]
@@ -83,11 +93,17 @@ fn teammates_whose_bearings_cross_are_all_localized() {
     }
 }
 
-fn assert_none_is_wrong(scenario: &Scenario, parameters: &Parameters) {
-    for outcome in trial::run(scenario, parameters).unwrap().1 {
+/// Returns how many are localized, and how many are told that their clock is off.
+fn assert_none_is_wrong(scenario: &Scenario, parameters: &Parameters) -> [usize; 2] {
+    let (solution, outcomes) = trial::run(scenario, parameters).unwrap();
+    for outcome in &outcomes {
         let is_wrong = outcome.score.is_some_and(|score| score.is_confidently_wrong());
         assert!(!is_wrong, "seed {}: {outcome:?}", scenario.seed);
     }
+    [
+        outcomes.iter().filter(|it| it.score.is_some()).count(),
+        solution.reason_codes.values().filter(|it| **it == "clock_offset").count(),
+    ]
 }
 
 /// In these scenes a wrong pose fits one or two short looks at a teammate whose clock is off.
@@ -95,7 +111,11 @@ fn assert_none_is_wrong(scenario: &Scenario, parameters: &Parameters) {
 fn an_unmodelled_clock_offset_gives_no_wrong_pose_in_a_narrow_view() {
     for seed in [6, 16, 18, 20, 66, 140, 173] {
         let scenario = Scenario { clock_offset: 1.0, ..Scenario::cluttered(seed) };
-        assert_none_is_wrong(&scenario, &scenario.parameters());
+        let [localized, told] = assert_none_is_wrong(&scenario, &scenario.parameters());
+        assert!(
+            localized + told >= 2,
+            "seed {seed}: of four in view, {localized} are localized and {told} told"
+        );
     }
 }
 
@@ -106,6 +126,6 @@ fn overstated_noise_gives_no_wrong_pose() {
         let scenario = Scenario::cluttered(seed);
         let mut parameters = scenario.parameters();
         parameters.bearing_noise_deg *= 3.0;
-        assert_none_is_wrong(&scenario, &parameters);
+        assert!(assert_none_is_wrong(&scenario, &parameters)[0] >= 3, "seed {seed}");
     }
 }

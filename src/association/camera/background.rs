@@ -6,17 +6,11 @@
 use super::field::FieldOfView;
 use super::stranger::{Conditions, PerKind, Stranger};
 use crate::association::presence::hazard;
-use crate::association::window::{Keyframe, Measurement};
+use crate::association::samples::{Keyframe, Measurement};
+use crate::constants::null_model::{MAX_COASTING, NEGLIGIBLE, PERSISTENCE};
 use crate::geometry::Stamp;
 use crate::graph::DriftRates;
 use crate::observations::TrackId;
-
-/// Most objects that are remembered while they are not seen.
-const MAX_COASTING: usize = 48;
-/// An object with a lower chance of being seen again is forgotten.
-const NEGLIGIBLE: f64 = 0.01;
-/// The chance that an object which is not seen is still there.
-const PERSISTENCE: f64 = 0.9;
 
 #[derive(Debug, Clone)]
 struct Object {

@@ -2,15 +2,8 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::constants::field::{AZIMUTHS, ELEVATIONS, LEAST_BLIND, NEARBY};
 use crate::geometry::Vec3;
-
-/// Cells of 2°.
-const AZIMUTHS: usize = 180;
-const ELEVATIONS: usize = 90;
-/// No camera has a blind stripe of under this many cells.
-const LEAST_BLIND: usize = 15;
-/// A detection makes others likely within this many cells.
-const NEARBY: usize = 4;
 
 /// The azimuths and the elevations, in the body frame, at which something has been detected.
 #[derive(Debug, Clone)]

@@ -2,6 +2,7 @@
 
 mod background;
 mod field;
+mod null;
 mod stranger;
 mod tracklets;
 
@@ -10,29 +11,15 @@ use std::collections::VecDeque;
 use background::Background;
 pub use field::FieldOfView;
 use rustc_hash::{FxHashMap, FxHashSet};
-use stranger::Stranger;
 use tracklets::Linker;
 
-use super::window::{Arrival, Detection, Measurement, OdometryLog, Timeline};
-use crate::constants::{KEYFRAME_PERIOD, ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
+use super::samples::{Arrival, Detection, Measurement, OdometryLog, Timeline};
+use crate::constants::camera::{CROWD_MEMORY, CROWD_SIGMAS, FIRST_LOOK, RULED_OUT, SAME_IMAGE};
+use crate::constants::{ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
 use crate::geometry::{Pose, Rotation, Stamp, Vec3};
 use crate::graph::DriftRates;
 use crate::observations::{Bearing, TrackId};
 use crate::parameters::{Motion, Parameters};
-
-/// Stamps closer than this many seconds are of one image that came in parts.
-const SAME_IMAGE: f64 = 0.004;
-/// A camera that has just turned to a direction has had this many keyframes to detect what is there.
-const FIRST_LOOK: i64 = 2;
-
-/// Two objects within this many standard deviations of a detection cannot be told apart.
-const CROWD_SIGMAS: f64 = 4.0;
-/// Keyframes for which such a place stays crowded, since one of the two may go undetected.
-const CROWD_MEMORY: i64 = 4;
-/// Of many input tracks most have ended, so no more than this many are taken to be open.
-const MAX_CHOICES: usize = 8;
-/// Nats by which a class of odometry must trail to be dropped for good.
-const RULED_OUT: f64 = 100.0;
 
 /// What the robot did and saw in one keyframe's period.
 #[derive(Debug, Clone, Copy)]
@@ -290,67 +277,6 @@ impl Camera {
     pub fn was_looking(&self, keyframe: i64) -> bool {
         let place = self.looks.binary_search_by_key(&keyframe, |look| look.keyframe);
         place.is_ok_and(|place| self.looks[place].has_frames || !self.reports_empty_frames)
-    }
-
-    fn birth_density(&self, measurement: &Measurement) -> f64 {
-        let level_only = self.level_only;
-        // A stranger that comes back under a known track could have had any other of them.
-        let is_known = measurement
-            .track
-            .and_then(|track| self.tracks.get(&track))
-            .is_some_and(|first| *first < measurement.keyframe());
-        let choices = if is_known { self.tracks.len().min(MAX_CHOICES) } else { 1 };
-        self.rates[measurement.arrival as usize] / choices as f64
-            * self.field.density(&measurement.in_body(), level_only)
-    }
-
-    /// Learns the rates of births from the measurements that are still unexplained, and sets their densities anew.
-    pub fn learn_births(&mut self) {
-        self.births = [1.0; 3];
-        for measurement in self.measurements.iter().filter(|it| it.label.is_none()) {
-            self.births[measurement.arrival as usize] +=
-                measurement.birth / self.null_density(measurement, |_| false);
-        }
-        let looks = self.looks.iter().filter(|look| look.has_frames || !self.reports_empty_frames);
-        let (fresh, all) = looks.fold((1.0, 1.0), |(fresh, all), look| (fresh + look.fresh, all + 1.0));
-        let exposures = [fresh, all - fresh + 1.0 / KEYFRAME_PERIOD, all - fresh + 1.0 / KEYFRAME_PERIOD];
-        self.rates = std::array::from_fn(|arrival| self.births[arrival] / exposures[arrival]);
-        for index in 0..self.measurements.len() {
-            if self.measurements[index].label.is_none() {
-                self.measurements[index].birth = self.birth_density(&self.measurements[index]);
-            }
-        }
-    }
-
-    /// A measurement's density as one of a stranger. An object whose last measurement is a teammate's is none.
-    pub fn null_density(&self, measurement: &Measurement, is_claimed: impl Fn(usize) -> bool) -> f64 {
-        let is_free = |last: usize| self.get(last).is_none_or(|it| it.label.is_none()) && !is_claimed(last);
-        measurement.birth
-            + measurement.links.iter().filter(|link| is_free(link.0)).map(|link| link.1).sum::<f64>()
-    }
-
-    /// How much better than the null model has it one stranger explains these measurements, each with the chance
-    /// of its timing. The null model links as it goes, and may have confused objects that hindsight tells apart.
-    /// Each stretch without a pause of `brief` keyframes counts on its own.
-    pub fn gain_as_one_stranger(&self, sightings: &[(&Measurement, f64)], brief: i64) -> f64 {
-        let (Some(background), Some((first, _))) = (self.backgrounds.last(), sightings.first()) else {
-            return 0.0;
-        };
-        let (conditions, mut last) = (&background.conditions, first.keyframe());
-        let (mut stranger, mut total, mut stretch) = (Stranger::new(first, conditions), 0.0, 0.0f64);
-        for (measurement, timing) in &sightings[1..] {
-            let null = self.null_density(measurement, |_| false);
-            let densities = stranger.densities(measurement, conditions).map(|density| density * timing);
-            let is_new_stretch =
-                measurement.keyframe() - std::mem::replace(&mut last, measurement.keyframe()) > brief;
-            if is_new_stretch {
-                total += std::mem::take(&mut stretch).max(0.0);
-            }
-            let fresh = if is_new_stretch { null } else { measurement.birth };
-            stretch += ((densities.iter().sum::<f64>() + fresh) / null).ln();
-            stranger = stranger.updated(measurement, densities, fresh, conditions);
-        }
-        total + stretch.max(0.0)
     }
 
     pub fn get(&self, index: usize) -> Option<&Measurement> {

@@ -6,19 +6,11 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::association::window::Measurement;
+use crate::association::samples::Measurement;
 use crate::constants::USUAL_RANGE;
+use crate::constants::null_model::{KINDS, LOST, STOP_OR_START, SWITCH};
 use crate::geometry::{Stamp, Vec3};
 use crate::graph::{DriftRates, Innovation, Station};
-
-/// A speed in m/s, and the seconds over which it changes by as much: from a lamp to a fast drone.
-const KINDS: [(f64, f64); 5] = [(0.0, 1.0), (0.05, 60.0), (0.15, 20.0), (0.6, 8.0), (2.0, 3.0)];
-/// The chance that an object changes its kind of motion between two measurements.
-const SWITCH: f64 = 0.02;
-/// The same between moving and being fixed, which lamps never do and robots seldom.
-const STOP_OR_START: f64 = 0.001;
-/// A direction this uncertain, in rad², is not known.
-const LOST: f64 = 0.25;
 
 /// A number for each kind of motion.
 pub type PerKind = [f64; KINDS.len()];
@@ -255,5 +247,52 @@ impl Filter {
             (3..6).for_each(|axis| self.covariance[(axis, axis)] += variance / KINDS[to].1);
         }
         self
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::association::samples::Detection;
+    use crate::graph::Kinematics;
+
+    /// A camera on a curve sees a point that starts 4 m away and has this velocity.
+    fn follow(velocity: Vec3) -> (Stranger, f64) {
+        let conditions = Conditions { drift: [0.0; 3], kinds: [0.2; 5], level_only: false, jitter: 0.0 };
+        let measure = |step: u32| {
+            let time = f64::from(step) / 2.0;
+            let position = Vec3::new((0.7 * time).sin(), (0.5 * time).sin(), 0.0);
+            let direction = (Vec3::x() * 4.0 + velocity * time - position).normalize();
+            let detection = Detection {
+                stamp: Stamp::from_seconds(time),
+                direction,
+                mounting: Vec3::zeros(),
+                track: None,
+            };
+            let kinematics = |_, _| Some(Kinematics { position, ..Kinematics::default() });
+            Measurement::new(vec![detection], Station::default(), 0.002, kinematics).unwrap()
+        };
+        let mut stranger = Stranger::new(&measure(0), &conditions);
+        for measurement in (1..30).map(measure) {
+            stranger = stranger.updated(
+                &measurement,
+                stranger.densities(&measurement, &conditions),
+                1e-6,
+                &conditions,
+            );
+        }
+        let range = stranger.filters[0].mean[6].recip() / (Vec3::x() * 4.0 - stranger.origin).norm();
+        (stranger, range)
+    }
+
+    #[test]
+    fn a_lamp_is_fixed_at_its_range_and_a_walker_is_not() {
+        let (lamp, share_of_range) = follow(Vec3::zeros());
+        assert!(
+            lamp.weights[0] > 0.9 && (share_of_range - 1.0).abs() < 0.02,
+            "{:?} {share_of_range}",
+            lamp.weights
+        );
+        assert!(follow(Vec3::new(0.0, 0.3, 0.1)).0.weights[0] < 0.01);
     }
 }

@@ -6,25 +6,14 @@
 use std::collections::VecDeque;
 use std::f64::consts::TAU;
 
-use crate::association::window::Detection;
+use crate::association::samples::Detection;
+use crate::constants::tracklets::{
+    BRISK_RATE, CLEAR_LEAD, KEPT, MIN_RUN, MIN_SAMPLES, NEW_OBJECTS, SETTLED, STEADINESS, TURN_ERROR,
+    UNPROVEN,
+};
 use crate::constants::{GATE, MEDIAN_SIZE, UNLINKED_NOISE};
 use crate::geometry::{Rotation, Stamp, Vec3, tangent_basis};
 use crate::statistics::median;
-
-/// Fewer detections in a row than this can be chance.
-const MIN_RUN: usize = 3;
-/// Seconds over which a direction's rate changes by as much as it is.
-const STEADINESS: f64 = 2.0;
-/// In rad/s, until rates have been measured.
-const BRISK_RATE: f64 = 0.3;
-/// A link must be this many times as likely as any that excludes it.
-const CLEAR_LEAD: f64 = 4.0;
-/// Two detections with nothing before them are less likely one object than a longer run is.
-const UNPROVEN: f64 = 0.3;
-/// The share of detections that are the first of their object.
-const NEW_OBJECTS: f64 = 0.1;
-/// The share of a turn between two frames that odometry may get wrong, through lag or slip.
-const TURN_ERROR: f64 = 0.25;
 
 #[derive(Debug, Clone)]
 struct Tracklet {
@@ -45,7 +34,6 @@ struct Recent(VecDeque<f64>);
 
 impl Recent {
     fn add(&mut self, value: f64) {
-        const KEPT: usize = 200;
         self.0.push_front(value);
         self.0.truncate(KEPT);
     }
@@ -85,7 +73,6 @@ impl Linker {
 
     /// Takes in what the last frames have shown of period, noise and rate.
     pub fn learn(&mut self) {
-        const MIN_SAMPLES: usize = 20;
         self.period = self.periods.median(1).unwrap_or(0.0);
         let noise = self.kinks.median(MIN_SAMPLES).map_or(self.configured_noise, |kink| kink / MEDIAN_SIZE);
         self.noise = noise.clamp(self.configured_noise / 3.0, self.configured_noise * 4.0);
@@ -169,8 +156,6 @@ impl Linker {
     }
 
     fn extend(&mut self, index: usize, predicted: &Tracklet, detection: &Detection, variance: f64) -> u64 {
-        /// After this many detections a rate stands out from the noise.
-        const SETTLED: usize = 8;
         let [middle, first] = &predicted.recent;
         if predicted.length >= MIN_RUN {
             let share = middle.stamp.seconds_since(first.stamp) / detection.stamp.seconds_since(first.stamp);
@@ -207,5 +192,34 @@ impl Tracklet {
             rr + push,
         ];
         Self { direction: self.direction + self.rate * dt, attitude: *attitude, covariance, ..*self }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn two_markers_keep_their_tracklets_and_a_flash_gets_its_own() {
+        let mut linker = Linker::new(0.01, true);
+        let mut link = |frame: u32, angles: &[f64]| {
+            let stamp = Stamp::from_seconds(f64::from(frame) / 10.0);
+            let detect = |angle: &f64| Detection {
+                stamp,
+                direction: Vec3::new(angle.cos(), angle.sin(), 0.0),
+                mounting: Vec3::zeros(),
+                track: None,
+            };
+            linker.link(stamp, &Rotation::identity(), &angles.iter().map(detect).collect::<Vec<_>>(), |_| {
+                1.0 / TAU
+            })
+        };
+        let first = link(0, &[0.0, 1.0]);
+        for frame in 1..10 {
+            let moved = 0.02 * f64::from(frame);
+            assert_eq!(link(frame, &[1.0 - moved, moved]), [first[1], first[0]]);
+        }
+        let last = link(10, &[0.2, 0.5]);
+        assert!(last[0] == first[0] && !first.contains(&last[1]));
     }
 }

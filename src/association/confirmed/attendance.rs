@@ -10,19 +10,10 @@ use std::f64::consts::FRAC_PI_2;
 use super::group::Group;
 use super::partition::Partition;
 use crate::association::window::{Match, Window};
+use crate::constants::review::{EXCUSED, NEAR, PRECEDENT, SURE_REACH};
 use crate::geometry::{Rotation, Similarity, Vec3};
 use crate::graph::RobotId;
 use crate::graph::frame::{about, deviations};
-
-/// Keyframes for which any camera may overlook a marker, as when somebody walks past it.
-const EXCUSED: u32 = 6;
-/// And this many times the longest that it has overlooked one.
-const PRECEDENT: u32 = 3;
-/// In radians: a marker this near to the place counts as there, and a place this near to the edge as out of view.
-/// Two standard deviations of the place are added.
-const NEAR: f64 = 0.1;
-/// The share of the longest confirmed range within which a marker is expected to be detected.
-const SURE_REACH: f64 = 0.8;
 
 /// What one camera has seen of one robot.
 #[derive(Debug, Clone, Copy, Default)]

@@ -3,24 +3,12 @@
 use super::group::Group;
 use crate::association::fit::fit;
 use crate::association::window::{Match, Measurement, OBSERVER, Window};
+use crate::constants::audit::{
+    AGREEMENT, CAMERA_SPREAD, DRIFT_DOUBT, MISALIGNED, RECENT, SAMPLE, SIGNIFICANT,
+};
 use crate::geometry::{Rotation, Vec3, nearest_rotation};
 use crate::graph::{Constant, Gaussian, RobotId};
 use crate::statistics::{median, spread};
-
-/// Standard deviations that chance exceeds once in 100 000 times.
-const SIGNIFICANT: f64 = 4.4;
-/// In radians. A camera that is off by less is any real camera.
-pub const MISALIGNED: f64 = 0.06;
-/// In radians: how far off a camera can be whose bearings were matched all the same.
-const CAMERA_SPREAD: f64 = 0.2;
-/// A learnt rate of drift may be off by this factor, which is twice in standard deviation.
-const DRIFT_DOUBT: f64 = 4.0;
-/// Keyframes over which a camera's unexplained measurements are compared with its group.
-const RECENT: i64 = 120;
-/// Most of those measurements that are used.
-const SAMPLE: usize = 60;
-/// In radians: how well a turned bearing must agree with a member's place.
-const AGREEMENT: f64 = 0.04;
 
 /// What an audit makes of one robot.
 #[derive(Debug, Clone, Copy)]

@@ -3,6 +3,7 @@
 use crate::association::fit::fit;
 use crate::association::matching::{Matcher, Owners, update_work};
 use crate::association::window::{Match, MeasurementId, OBSERVER, Window};
+use crate::constants::groups::{GRADES, LEAST_BEARING_VARIANCE, MARKER_SPREAD, MAX_GAINS};
 use crate::constants::{CLEAR_ODDS, PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
 use crate::geometry::{Similarity, Stamp};
 use crate::graph::frame::free_axes;
@@ -10,16 +11,6 @@ use crate::graph::{
     Calibration, Constant, DriftRates, Factor, ForwardPass, FramePath, Gaussian, Linearized, Member,
     NoiseModel, RobotId, Station, Trajectory, VarianceComponent,
 };
-
-/// The least share of its stated variance that a camera is found to have. Errors that last, as of a lens, pass for
-/// drift, and leave the rest looking better than the camera is.
-const LEAST_BEARING_VARIANCE: f64 = 0.25;
-/// In metres: how far a marker whose place is unknown lies from the body's origin along each axis.
-const MARKER_SPREAD: f64 = 0.5;
-/// Shares of the usual variance of drift, from the usual down to that of exact odometry.
-const GRADES: [f64; 4] = [1.0, 0.2, 0.04, 0.01];
-/// Most numbers in the smoother's gains, which is 16 MB. A large team has a shorter lag.
-const MAX_GAINS: usize = 2_000_000;
 
 #[derive(Debug, Clone)]
 pub struct Group {

@@ -3,11 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::association::window::{Match, OBSERVER, Window};
+use crate::constants::verdict::MAX_TRACKS;
 use crate::graph::RobotId;
 use crate::observations::TrackId;
-
-/// Most input tracks that are remembered for one robot. The lowest numbers go first.
-const MAX_TRACKS: usize = 256;
 
 #[derive(Debug, Clone, Default)]
 pub struct Tally {

@@ -4,18 +4,11 @@
 //! gain by that is evidence for the link: with it, two weak links to a third robot become one strong one.
 
 use super::merge::merge;
-use super::runs;
+use super::seeds::runs;
 use super::{Hypothesis, Search, describe, rivals};
 use crate::association::confirmed::Groups;
 use crate::association::window::Window;
-
-/// Most keyframes between two attempts. At first the data grows by a quarter sooner than that.
-const PAUSE: i64 = 8;
-/// Most hypotheses that are supposed in one attempt.
-const SUPPOSED: usize = 4;
-/// Most hypotheses that are tried against a supposed group, and most runs that are seeded anew.
-const WIDTH: usize = 8;
-const FRESH_RUNS: usize = 3;
+use crate::constants::search::{FRESH_RUNS, PAUSE, SUPPOSED, WIDTH};
 
 impl Search {
     /// A hypothesis that with its loops beats the null model, and every rival with theirs.

@@ -1,30 +1,23 @@
 //! The search for links between groups, on a budget of work.
 
-mod evidence;
 mod hypothesis;
 mod loops;
 mod merge;
-mod misses;
 mod rivals;
-mod runs;
 mod seeds;
 
 pub use hypothesis::Hypothesis;
 pub use merge::merge;
-use runs::Run;
 use rustc_hash::{FxHashMap, FxHashSet};
 pub use seeds::Seed;
+use seeds::runs::{self, Run};
 
 use super::confirmed::Groups;
 use super::window::{MeasurementId, Window};
+use crate::constants::search::{AUDITED_RUNS, MAX_PER_PAIR};
 use crate::graph::RobotId;
 use crate::graph::frame::deviations;
 use crate::observations::TrackId;
-
-/// Most hypotheses that are kept for one pair of groups.
-const MAX_PER_PAIR: usize = 4;
-/// Runs of a hypothesis that every robot must have been tried on before it is taken.
-const AUDITED_RUNS: usize = 3;
 
 #[derive(Debug, Clone, Default)]
 pub struct Search {

@@ -5,12 +5,10 @@ use rustc_hash::FxHashMap;
 use super::hypothesis::Hypothesis;
 use crate::association::confirmed::Groups;
 use crate::association::window::{Match, MeasurementId, Window};
+use crate::constants::search::MAX_ROTATION_STD;
 use crate::constants::{GATE, MAX_RELATIVE_STD};
 use crate::graph::RobotId;
 use crate::graph::frame::{deviations, displacement, local, rotation_of};
-
-/// Past this many radians, a standard deviation no longer describes the error.
-const MAX_ROTATION_STD: f64 = 0.15;
 
 /// Whether its uncertainty is small enough to be Gaussian, by this factor.
 pub fn is_determined(hypothesis: &Hypothesis, leniency: f64) -> bool {

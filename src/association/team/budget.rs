@@ -1,7 +1,6 @@
 //! Work that is earned by the data's time, so that a replay repeats exactly.
 
-/// Keyframes' worth of work that can be saved up.
-const SAVINGS: f64 = 40.0;
+use crate::constants::budgets::SAVINGS;
 
 /// It starts with its savings full.
 #[derive(Debug, Clone, Copy)]

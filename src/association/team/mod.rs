@@ -13,21 +13,12 @@ use super::matching::Owners;
 use super::search::{Hypothesis, Search, Seed, merge};
 use super::window::{Match, MeasurementId, Robot, Window};
 use crate::constants::KEYFRAME_PERIOD;
+use crate::constants::budgets::{
+    AUDIT_RATE, LOOP_RATE, ODOMETRY_LEAD, PATIENCE, ROUNDS, SEARCH_RATE, SMOOTHING_RATE, TRIM_PERIOD,
+};
 use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::parameters::Parameters;
-
-/// The work that each robot earns with each keyframe for the search, for loops, for smoothing and for audits.
-const SEARCH_RATE: f64 = 1500.0;
-const LOOP_RATE: f64 = 1000.0;
-const SMOOTHING_RATE: f64 = 500.0;
-const AUDIT_RATE: f64 = 100.0;
-/// Keyframes for which a new measurement stays on offer, in case its robot's odometry is late.
-const PATIENCE: i64 = 2;
-/// The window is trimmed once in this many keyframes.
-const TRIM_PERIOD: i64 = 16;
-/// Seconds of odometry that are kept from before the window: the largest clock offset, and a little more.
-const ODOMETRY_LEAD: f64 = 12.0;
 
 #[derive(Debug)]
 pub struct Team {
@@ -95,8 +86,6 @@ impl Team {
 
     /// Lets the groups take all that they can explain in hindsight, and audits them.
     pub fn settle(&mut self) {
-        /// Rounds of smoothing. The noise is learnt in each.
-        const ROUNDS: usize = 3;
         let mut taken = Vec::new();
         for group in self.groups.iter_mut().filter(|group| group.len() > 1) {
             group.grade_odometry(&self.window);

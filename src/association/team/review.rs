@@ -2,22 +2,15 @@
 //! when a camera is not mounted as it says.
 
 use super::Team;
-use crate::association::confirmed::audit::{MISALIGNED, audit, slack_of_ranges, turn_onto_group};
+use crate::association::confirmed::audit::{audit, slack_of_ranges, turn_onto_group};
 use crate::association::confirmed::{Absence, Group, Partition};
 use crate::association::window::{Match, OBSERVER, Window};
+use crate::constants::audit::MISALIGNED;
+use crate::constants::review::{OUT_OF_TOUCH, PROBATION, SURVEY_PERIOD, UNFORGIVEN};
 use crate::constants::{SMALL_GROUP, USUAL_RANGE};
 use crate::geometry::{Rotation, Stamp};
 use crate::graph::RobotId;
 use crate::graph::frame::{about, deviations};
-
-/// Keyframes within which a robot whose odometry swerved has to be seen where it should be.
-const PROBATION: i64 = 5;
-/// Robots are searched for anew once they have missed this many times what can be excused.
-const UNFORGIVEN: f64 = 3.0;
-/// In radians, or as a share of the usual range: a link this uncertain no longer predicts a sighting.
-const OUT_OF_TOUCH: f64 = 0.4;
-/// Keyframes between two looks for such links, and for cameras that match nothing.
-const SURVEY_PERIOD: i64 = 8;
 
 /// Why a robot's frame may not be what its group says.
 #[derive(Debug, Clone, Copy, PartialEq)]

@@ -8,6 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::association::presence::{hazard, survival, within_reach};
 use crate::association::window::{Match, Measurement, MeasurementId, Window};
 use crate::constants::MISREAD_RATE;
+use crate::constants::evidence::OPTIMISM;
 use crate::geometry::Stamp;
 use crate::graph::{ForwardPass, Innovation, RobotId, Trajectory};
 use crate::observations::TrackId;
@@ -51,8 +52,6 @@ impl Explanation<'_> {
         if !strays.is_empty() {
             return strays;
         }
-        /// What a prediction from the other matches falls short of the fit by, in nats for each axis.
-        const OPTIMISM: f64 = 0.5;
         let (claimed, axes) = (self.claimed(), self.window.telling_axes());
         let (mut first_of, mut gains) = (FxHashMap::default(), FxHashMap::<_, (f64, f64)>::default());
         for (found, prediction) in self.matches.iter().zip(&self.pass.predictions) {

@@ -3,13 +3,9 @@
 use std::collections::BTreeMap;
 
 use crate::association::window::{MeasurementId, Window};
+use crate::constants::seeds::{MAX_SPAN, MIN_DETECTIONS};
 use crate::graph::RobotId;
 use crate::observations::TrackId;
-
-/// Most keyframes that a run spans.
-const MAX_SPAN: i64 = 40;
-/// Fewer detections than this can be chance.
-const MIN_DETECTIONS: usize = 3;
 
 #[derive(Debug, Clone)]
 pub struct Run {

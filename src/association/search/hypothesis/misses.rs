@@ -3,21 +3,10 @@
 use super::evidence::Explanation;
 use crate::association::presence::{hazard, survival};
 use crate::association::window::{Match, Measurement};
+use crate::constants::evidence::{BLIND_SHARES, BRIEF, FARTHER, HELD, HIDDEN};
 use crate::geometry::{Similarity, Vec3};
 use crate::graph::RobotId;
 use crate::graph::frame::about;
-
-/// Keyframes over which a frame is held, which saves most of the work.
-const HELD: usize = 8;
-/// Keyframes within which an object that is seen again has not been away.
-const BRIEF: i64 = 20;
-/// In radians: a marker this near to a crowd may be part of it.
-const HIDDEN: f64 = 0.06;
-/// A camera sees this many times as far as it is known to have seen.
-const FARTHER: f64 = 1.25;
-/// The share of its times in view in which a marker cannot be detected at all, as when it faces away. It is one of
-/// these, with even odds.
-const BLIND_SHARES: [f64; 2] = [0.0, 0.5];
 
 /// The times in view of one robot by one camera.
 #[derive(Default)]

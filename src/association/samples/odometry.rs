@@ -1,5 +1,6 @@
 //! One robot's odometry: its poses, and its stations at the keyframes.
 
+use crate::constants::camera::LEAST_STEP;
 use crate::constants::{IDLE_SPEED, KEYFRAME_PERIOD};
 use crate::geometry::{Pose, Rotation, Stamp, Trajectory, Vec3};
 use crate::graph::{Kinematics, Odometer, Station};
@@ -128,8 +129,6 @@ impl OdometryLog {
 
     /// The mean pose over moments that lie about `stamp` with this standard deviation, and how fast it changes.
     pub fn kinematics(&self, stamp: Stamp, deviation: f64) -> Option<Kinematics> {
-        /// In seconds. Over less, jitter outweighs motion.
-        const LEAST_STEP: f64 = 0.05;
         let (step, mut hint) = (deviation.max(LEAST_STEP), 0);
         let [before, middle, after] =
             [-step, 0.0, step].map(|shift| self.pose(stamp.offset_by(shift), &mut hint));
@@ -158,5 +157,38 @@ impl OdometryLog {
         let samples = self.poses.samples();
         let kept = samples.get(samples.partition_point(|sample| sample.0 < stamp).saturating_sub(1));
         kept.map(|sample| sample.0).into_iter().for_each(|stamp| self.poses.forget_before(stamp));
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// 2 m/s along x and 0.1 rad/s about z, with no pose between 3 and 6 s.
+    fn log() -> OdometryLog {
+        let pose = |time: f64| {
+            (Stamp::from_seconds(time), Pose::new(Vec3::x() * (100.0 + 2.0 * time), Vec3::z() * 0.1 * time))
+        };
+        let mut log = OdometryLog::new(&Parameters::default());
+        log.poses = (0..=30).chain(60..=80).map(|tenth| pose(f64::from(tenth) / 10.0)).collect();
+        log.extend_keyframes(Timeline::default());
+        log
+    }
+
+    #[test]
+    fn keyframes_skip_a_silence_and_the_odometer_counts_across_it() {
+        let log = log();
+        let numbers: Vec<_> = log.keyframes.iter().map(|it| it.station.keyframe).collect();
+        assert_eq!(numbers, [0, 1, 2, 3, 4, 5, 12, 13, 14, 15]);
+        let last = log.station(15);
+        assert!((last.position.x - 15.5).abs() < 1e-9 && (last.odometer.turn - 0.75).abs() < 1e-5);
+        assert!((last.odometer.distance - 7.5 * (2.0 + IDLE_SPEED)).abs() < 1e-9);
+    }
+
+    #[test]
+    fn velocities_are_known_where_poses_are() {
+        let body = log().kinematics(Stamp::from_seconds(1.03), 0.1).unwrap();
+        assert!((body.velocity.x - 2.0).abs() < 1e-9 && (body.angular_velocity.z - 0.1).abs() < 1e-5);
+        assert!(log().kinematics(Stamp::from_seconds(4.0), 0.1).is_none());
     }
 }

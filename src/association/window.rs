@@ -1,14 +1,10 @@
 //! The recent data of the whole team, in the form that association works on.
 
-mod measurement;
-mod odometry;
-
 use std::cell::Cell;
 
-pub use measurement::{Arrival, Detection, Measurement, MeasurementId};
-pub use odometry::{Keyframe, OdometryLog, Timeline};
-
 use super::camera::Camera;
+pub use super::samples::{Measurement, MeasurementId};
+use super::samples::{OdometryLog, Timeline};
 use crate::constants::KEYFRAME_PERIOD;
 use crate::geometry::{Stamp, Vec3};
 use crate::graph::{Calibration, End, Factor, RobotId};

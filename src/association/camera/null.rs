@@ -1,0 +1,70 @@
+//! What the null model says of a camera's measurements, given which of them are of teammates.
+
+use super::Camera;
+use super::stranger::Stranger;
+use crate::association::samples::Measurement;
+use crate::constants::KEYFRAME_PERIOD;
+use crate::constants::camera::MAX_CHOICES;
+
+impl Camera {
+    pub(super) fn birth_density(&self, measurement: &Measurement) -> f64 {
+        let level_only = self.level_only;
+        // A stranger that comes back under a known track could have had any other of them.
+        let is_known = measurement
+            .track
+            .and_then(|track| self.tracks.get(&track))
+            .is_some_and(|first| *first < measurement.keyframe());
+        let choices = if is_known { self.tracks.len().min(MAX_CHOICES) } else { 1 };
+        self.rates[measurement.arrival as usize] / choices as f64
+            * self.field.density(&measurement.in_body(), level_only)
+    }
+
+    /// Learns the rates of births from the measurements that are still unexplained, and sets their densities anew.
+    pub fn learn_births(&mut self) {
+        self.births = [1.0; 3];
+        for measurement in self.measurements.iter().filter(|it| it.label.is_none()) {
+            self.births[measurement.arrival as usize] +=
+                measurement.birth / self.null_density(measurement, |_| false);
+        }
+        let looks = self.looks.iter().filter(|look| look.has_frames || !self.reports_empty_frames);
+        let (fresh, all) = looks.fold((1.0, 1.0), |(fresh, all), look| (fresh + look.fresh, all + 1.0));
+        let exposures = [fresh, all - fresh + 1.0 / KEYFRAME_PERIOD, all - fresh + 1.0 / KEYFRAME_PERIOD];
+        self.rates = std::array::from_fn(|arrival| self.births[arrival] / exposures[arrival]);
+        for index in 0..self.measurements.len() {
+            if self.measurements[index].label.is_none() {
+                self.measurements[index].birth = self.birth_density(&self.measurements[index]);
+            }
+        }
+    }
+
+    /// A measurement's density as one of a stranger. An object whose last measurement is a teammate's is none.
+    pub fn null_density(&self, measurement: &Measurement, is_claimed: impl Fn(usize) -> bool) -> f64 {
+        let is_free = |last: usize| self.get(last).is_none_or(|it| it.label.is_none()) && !is_claimed(last);
+        measurement.birth
+            + measurement.links.iter().filter(|link| is_free(link.0)).map(|link| link.1).sum::<f64>()
+    }
+
+    /// How much better than the null model has it one stranger explains these measurements, each with the chance
+    /// of its timing. The null model links as it goes, and may have confused objects that hindsight tells apart.
+    /// Each stretch without a pause of `brief` keyframes counts on its own.
+    pub fn gain_as_one_stranger(&self, sightings: &[(&Measurement, f64)], brief: i64) -> f64 {
+        let (Some(background), Some((first, _))) = (self.backgrounds.last(), sightings.first()) else {
+            return 0.0;
+        };
+        let (conditions, mut last) = (&background.conditions, first.keyframe());
+        let (mut stranger, mut total, mut stretch) = (Stranger::new(first, conditions), 0.0, 0.0f64);
+        for (measurement, timing) in &sightings[1..] {
+            let null = self.null_density(measurement, |_| false);
+            let densities = stranger.densities(measurement, conditions).map(|density| density * timing);
+            let is_new_stretch =
+                measurement.keyframe() - std::mem::replace(&mut last, measurement.keyframe()) > brief;
+            if is_new_stretch {
+                total += std::mem::take(&mut stretch).max(0.0);
+            }
+            let fresh = if is_new_stretch { null } else { measurement.birth };
+            stretch += ((densities.iter().sum::<f64>() + fresh) / null).ln();
+            stranger = stranger.updated(measurement, densities, fresh, conditions);
+        }
+        total + stretch.max(0.0)
+    }
+}
