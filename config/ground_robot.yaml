@@ -1,4 +1,5 @@
 # Wheeled robots on one floor, each with a tag on a mast and a camera that looks ahead.
+# Their odometry needs a gyro or better: raw wheel dead reckoning drifts too fast.
 /**:
   ros__parameters:
     # One file serves the whole team: each robot skips its own name.

@@ -14,7 +14,7 @@
       estimate_marker_offset: false
       estimate_time_offset: false
 
-    # Standard deviation of a bearing. /diagnostics shows the noise that is observed.
+    # Standard deviation of a bearing, from which the estimator starts. /diagnostics shows the noise that is observed.
     bearing_noise_deg: 1.0
 
     detector:
