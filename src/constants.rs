@@ -44,6 +44,8 @@ pub const EXACT_ODDS: f64 = -1.4;
 
 /// Frames into measurements.
 pub mod camera {
+    /// More frames than wait for odometry that is merely late: some seconds' worth.
+    pub const MANY_FRAMES: usize = 60;
     /// Stamps closer than this many seconds are of one image that came in parts.
     pub const SAME_IMAGE: f64 = 0.004;
     /// A camera that has just turned to a direction has had this many keyframes to detect what is there.
@@ -171,6 +173,8 @@ pub mod search {
 
 /// The likelihood ratio.
 pub mod evidence {
+    /// Keyframes after a sighting for which a camera still follows an object.
+    pub const FOLLOWED: i64 = 4;
     /// What a prediction from the other matches falls short of the fit by, in nats for each axis.
     pub const OPTIMISM: f64 = 0.5;
     /// Keyframes over which a frame is held, which saves most of the work.

@@ -1,6 +1,6 @@
 //! The recent data of the whole team, in the form that association works on.
 
-use std::cell::Cell;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::camera::Camera;
 pub use super::samples::{Measurement, MeasurementId};
@@ -44,13 +44,14 @@ pub struct Window {
     /// The longest range at which a teammate is confirmed to have been detected, in metres.
     pub reach: f64,
     /// Work done so far, in units of one small factor's update. Budgets count this and never the time.
-    pub work: Cell<f64>,
+    /// These are the bits of a float, and atomic only so that a `Localizer` can be shared between threads.
+    work: AtomicU64,
 }
 
 impl Window {
     /// A window that has heard of no robot.
     pub fn new(parameters: &Parameters) -> Self {
-        let (parameters, timeline, work) = (parameters.clone(), Timeline::default(), Cell::new(0.0));
+        let (parameters, timeline, work) = (parameters.clone(), Timeline::default(), AtomicU64::new(0));
         Self { parameters, timeline, robots: Vec::new(), span: [0, -1], reach: 0.0, work }
     }
 
@@ -73,7 +74,11 @@ impl Window {
     }
 
     pub fn spend(&self, work: f64) {
-        self.work.set(self.work.get() + work);
+        self.work.store((self.work() + work).to_bits(), Relaxed);
+    }
+
+    pub fn work(&self) -> f64 {
+        f64::from_bits(self.work.load(Relaxed))
     }
 
     pub fn level_only(&self) -> bool {

@@ -93,11 +93,11 @@ impl Default for Odometry {
 #[serde(default)]
 #[non_exhaustive]
 pub struct Window {
-    /// Most camera frames kept.
+    /// Most half-second keyframes with a detection that are kept open. Older ones are marginalised.
     pub max_frames: usize,
     /// Most frames a second taken from one camera.
     pub max_rate: f64,
-    /// Frames older than this many seconds are dropped.
+    /// So are keyframes older than this many seconds.
     pub max_age: f64,
 }
 

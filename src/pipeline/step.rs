@@ -53,7 +53,7 @@ impl Pipeline {
             Datum::Observer(stamp, pose) => self.localizer.add_observer_pose(*stamp, *pose),
             Datum::Teammate(name, stamp, pose) => self.localizer.add_teammate_pose(name, *stamp, *pose),
             Datum::Frame(seer, stamp, bearings) => {
-                self.has_seen_marker |= !bearings.is_empty();
+                self.has_seen_marker |= seer.is_none() && !bearings.is_empty();
                 self.localizer.add_frame(seer.as_ref(), *stamp, bearings)
             }
         };

@@ -143,7 +143,7 @@ mod tests {
 
     #[test]
     fn gradient_matches_differences() {
-        let ray = Ray::new(0.0, Vec3::new(0.1, 0.2, 0.3), Vec3::new(0.6, 0.0, 0.8), 0.0);
+        let ray = Ray::new(Vec3::new(0.1, 0.2, 0.3), Vec3::new(0.6, 0.0, 0.8));
         let attitude = Rotation::new(Vec3::new(0.3, -0.5, 0.9));
         let body = Body { position: Vec3::new(1.0, -2.0, 0.5), attitude, ..Body::default() };
         let (rotation, offset) = (Rotation::new(Vec3::new(1.0, 0.2, -0.4)), Vec3::new(0.2, 0.1, -0.3));

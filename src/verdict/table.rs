@@ -163,11 +163,12 @@ mod tests {
         let table =
             Table::new(&team_of(&scene.observations, &scenario.parameters()).window, usize::MAX, |_| 0.0);
         for columns in [[0, 1, 2], [1, 0, 2], [0, 2, 1], [1, 2, 0]] {
-            let fit = |(truth, column): (&crate::simulation::TeammateTruth, usize)| {
-                let cost = table.cost(truth.track.0 as usize, column);
-                (truth.track, column + 1, cost.placement(&minima(&cost)[0].point))
+            let fit = |(track, column): (TrackId, usize)| {
+                let cost = table.cost(track.0 as usize, column);
+                (track, column + 1, cost.placement(&minima(&cost)[0].point))
             };
-            let answer: Vec<_> = scene.truth.teammates.values().zip(columns).map(fit).collect();
+            let answer: Vec<_> =
+                scene.truth.teammates.values().map(|truth| truth.track).zip(columns).map(fit).collect();
             let certificate = table.certificate(&answer).unwrap();
             assert_eq!(certificate.certified, columns == [0, 1, 2]);
             assert!(certificate.certified || certificate.lower_bound < 0.5 * certificate.cost);

@@ -60,7 +60,7 @@ pub fn reason(team: &Team, seen: Seen, robot: RobotId) -> Reason {
     // Chance gives most unseen teammates some weak fit, which is not worth a mention.
     let is_notable = |it: &&Hypothesis| it.pair().contains(&robot) && it.log_odds > 0.5 * window.threshold();
     let Some(best) = team.search.hypotheses.iter().find(is_notable) else { return Reason::NoFit };
-    if best.log_odds < window.threshold() {
+    if best.odds_of_identity() < window.threshold() {
         return Reason::Weak(
             best.matches.iter().map(|found| window.measurement(found.id).detections.len()).sum(),
         );

@@ -33,5 +33,11 @@ pub fn of(window: &Window, observed_noise_deg: Option<f64>) -> Vec<String> {
              its body frame; check its camera's mounting"
         ))
     });
-    noise.into_iter().chain(cameras).collect()
+    let stranded = window.robots[1..].iter().filter(|robot| robot.camera.is_stranded()).map(|robot| {
+        format!(
+            "the sightings of {} are not used: its odometry is known at none of their stamps; check them",
+            robot.name
+        )
+    });
+    noise.into_iter().chain(cameras).chain(stranded).collect()
 }

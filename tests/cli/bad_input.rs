@@ -17,6 +17,7 @@ fn a_bad_line_is_named() {
         ("bearings.csv", "#DIV/0!,1,0,0,2", "`t` is \"#DIV/0!\""),
         ("bearings.csv", "1700000001,0,0,0,2", "zero vector"),
         ("bearings.csv", "1700000001,1,,1,2", "`y` has no value"),
+        ("bearings.csv", "1700000001", "`x` has no value"),
         ("bearings.csv", "1700000001,0,5,0,5,0,5,2", "has 8 values, not 5"),
         ("bearings.csv", "1700000001,1,0,0,left", "`track` is \"left\", which is not a whole number"),
         ("bearings.csv", "2023-11-14 22:13:21,1,0,0,2", "write stamps in seconds"),
@@ -85,4 +86,16 @@ fn limits_on_size_are_named() {
     desk.refuses("solve scene", &["scene/bearings.csv", "limit of 2000000 bearings"]);
     (0..MAX_TEAMMATES).for_each(|index| desk.write(&format!("scene/teammates/{index}.tum"), ""));
     both_refuse(&desk, &["1003 teammates, more than the limit of 1000"]);
+}
+
+#[test]
+fn a_teammates_sightings_that_miss_its_odometry_are_named() {
+    let desk = Desk::with_scene("--duration 10");
+    let lines: String =
+        (0..100).map(|frame| format!("{},1,0,0\n{}.5,,,\n", 5000 + frame, 5000 + frame)).collect();
+    std::fs::create_dir(desk.path("scene/teammate_bearings")).unwrap();
+    desk.write("scene/teammate_bearings/robot2.csv", format!("t,x,y,z\n{lines}"));
+    let answer = desk.json("solve scene --json");
+    assert!(answer["warnings"][0].as_str().unwrap().contains("the sightings of robot2 are not used"));
+    assert_eq!(answer["teammates"]["robot2"]["seen_by"], serde_json::json!(["observer"]));
 }

@@ -14,7 +14,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use tracklets::Linker;
 
 use super::samples::{Arrival, Detection, Measurement, OdometryLog, Timeline};
-use crate::constants::camera::{CROWD_MEMORY, CROWD_SIGMAS, FIRST_LOOK, RULED_OUT, SAME_IMAGE};
+use crate::constants::camera::{CROWD_MEMORY, CROWD_SIGMAS, FIRST_LOOK, MANY_FRAMES, RULED_OUT, SAME_IMAGE};
 use crate::constants::{ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
 use crate::geometry::{Pose, Rotation, Stamp, Vec3};
 use crate::graph::DriftRates;
@@ -36,6 +36,8 @@ pub struct Camera {
     /// Frames that wait for their keyframe's period to end, in order of time.
     waiting: VecDeque<(Stamp, Vec<Bearing>)>,
     last_linked: Option<Stamp>,
+    /// How many frames have come before any was linked.
+    unused_frames: usize,
     linker: Linker,
     /// One for each class of odometry that is still in question, the likeliest last.
     backgrounds: Vec<Background>,
@@ -70,6 +72,7 @@ impl Camera {
         Self {
             waiting: VecDeque::new(),
             last_linked: None,
+            unused_frames: 0,
             linker: Linker::new(noise, level_only),
             backgrounds: ODOMETRY_CLASSES
                 .map(|(drift, chance)| {
@@ -100,6 +103,7 @@ impl Camera {
             return;
         }
         self.body_from_camera = bearings.first().map_or(self.body_from_camera, |it| it.body_from_camera);
+        self.unused_frames += usize::from(self.last_linked.is_none());
         self.reports_empty_frames |= bearings.is_empty();
         let place = self.waiting.partition_point(|frame| frame.0.offset_by(SAME_IMAGE) < stamp);
         match self.waiting.get_mut(place).filter(|frame| frame.0 <= stamp.offset_by(SAME_IMAGE)) {
@@ -181,7 +185,7 @@ impl Camera {
             self.waiting.pop_front_if(|frame| timeline.keyframe(frame.0) <= keyframe)
         {
             let Some(pose) = odometry.pose(stamp, &mut hint) else { continue };
-            (self.last_linked, has_frames) = (Some(stamp), true);
+            (self.last_linked, self.unused_frames, has_frames) = (Some(stamp), 0, true);
             let detect = |bearing: &Bearing| {
                 let in_body = bearing.body_from_camera.rotation * *bearing.direction;
                 self.field.add(&in_body);
@@ -285,6 +289,11 @@ impl Camera {
 
     pub fn get_mut(&mut self, index: usize) -> Option<&mut Measurement> {
         self.measurements.get_mut(index.checked_sub(self.first_index)?)
+    }
+
+    /// Whether many frames have come, and none while the robot's odometry was known.
+    pub fn is_stranded(&self) -> bool {
+        self.unused_frames > MANY_FRAMES
     }
 
     /// Whether it has any measurements that can be used.

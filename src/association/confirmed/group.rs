@@ -4,7 +4,7 @@ use crate::association::fit::fit;
 use crate::association::matching::{Matcher, Owners, update_work};
 use crate::association::window::{Match, MeasurementId, OBSERVER, Window};
 use crate::constants::groups::{GRADES, LEAST_BEARING_VARIANCE, MARKER_SPREAD, MAX_GAINS};
-use crate::constants::{CLEAR_ODDS, PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
+use crate::constants::{CLEAR_ODDS, GATE, PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
 use crate::geometry::{Similarity, Stamp};
 use crate::graph::frame::free_axes;
 use crate::graph::{
@@ -212,6 +212,35 @@ impl Group {
         let taken = matcher.matches;
         self.add(&taken);
         taken
+    }
+
+    /// The unexplained measurements of some members' cameras, in a span, that point at some other members.
+    pub fn near_members(
+        &self,
+        window: &Window,
+        [seers, seen]: [&[RobotId]; 2],
+        span: [i64; 2],
+    ) -> Vec<MeasurementId> {
+        let position =
+            |robot: RobotId| self.head.frame(robot).map_point(&self.head.member(robot).station.position);
+        let mut near = Vec::new();
+        for (&seer, &target) in seers.iter().flat_map(|seer| seen.iter().map(move |target| (seer, target))) {
+            if (position(seer) - position(target)).norm() > 2.0 * window.reach {
+                continue;
+            }
+            let ids =
+                window.robots[seer].camera.indices(span).map(|index| MeasurementId { robot: seer, index });
+            near.extend(ids.filter(|id| window.measurement(*id).label.is_none()).filter(|id| {
+                let found =
+                    window.pair(*id, target, [seer, target].map(|robot| &self.trajectory(robot).calibration));
+                found.map(|found| self.linearize(&found.factor)).is_some_and(|it| {
+                    it.range() < window.reach
+                        && it.residuals.iter().map(|it| it.error.powi(2) / it.variance).sum::<f64>()
+                            < 2.0 * GATE
+                })
+            }));
+        }
+        near
     }
 
     /// A match's detections, each with its stamp and its factor at the smoothed trajectories.

@@ -64,7 +64,8 @@ pub struct Measurement {
     pub timing: f64,
     /// The chance that the object stands still.
     pub is_fixed: f64,
-    /// Whether other objects are so near that nobody can say which of them it is. It then identifies nobody.
+    /// Whether other objects, or a member of its camera's group, are so near that nobody can say which of them it is.
+    /// It then identifies nobody.
     pub is_crowded: bool,
     /// The teammate that it is confirmed to be of.
     pub label: Option<RobotId>,

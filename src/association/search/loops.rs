@@ -21,10 +21,10 @@ impl Search {
         let pause = ((window.span[1] - window.span[0]) / 4).clamp(1, PAUSE);
         self.next_loops = window.span[1] + if leaders.is_empty() { 0 } else { pause };
         let supports: Vec<_> = leaders.iter().map(|leader| self.support(window, groups, leader)).collect();
-        let total = |(leader, support): &(&Hypothesis, &f64)| leader.log_odds + **support;
+        let total = |(leader, support): &(&Hypothesis, &f64)| leader.odds_of_identity() + **support;
         let (own, &support) = leaders.iter().zip(&supports).max_by(|a, b| total(a).total_cmp(&total(b)))?;
         tracing::debug!("{} gains {support:.1} from a loop", describe(window, own));
-        (own.log_odds + support > threshold).then_some(())?;
+        (own.odds_of_identity() + support > threshold).then_some(())?;
         self.audit(window, groups, own, &runs::of_team(window));
         let others = self.hypotheses.iter().filter(|other| other.log_odds != own.log_odds);
         let close: Vec<_> = others

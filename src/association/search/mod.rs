@@ -51,7 +51,7 @@ impl Search {
             if let Some(link) = self.decide(window, groups, &runs, &mut refused) {
                 return Some(link);
             }
-            let (_, run) = queue.pop().filter(|_| window.work.get() < limit)?;
+            let (_, run) = queue.pop().filter(|_| window.work() < limit)?;
             self.seed(window, groups, run, &runs, 0.0);
         }
     }
@@ -67,7 +67,8 @@ impl Search {
             .hypotheses
             .iter()
             .all(|other| rivals::lead(window, groups, &own, other) > window.threshold());
-        (is_clear && own.log_odds > window.threshold() && rivals::is_determined(&own, 1.0)).then_some(own)
+        (is_clear && own.odds_of_identity() > window.threshold() && rivals::is_determined(&own, 1.0))
+            .then_some(own)
     }
 
     /// Drops the matches before a keyframe, and the hypotheses that have no others.
@@ -90,8 +91,7 @@ impl Search {
         self.seeded_tracks.retain(|_, (_, keyframe)| *keyframe >= window.span[0]);
         for (rank, hypothesis) in std::mem::take(&mut self.hypotheses).into_iter().enumerate() {
             let age = window.span[1] - hypothesis.weighed_at;
-            let is_due =
-                age > 0 && window.work.get() < limit && (hypothesis.log_odds > 0.0 || age > rank as i64);
+            let is_due = age > 0 && window.work() < limit && (hypothesis.log_odds > 0.0 || age > rank as i64);
             let before = tracing::enabled!(tracing::Level::DEBUG)
                 && hypothesis.log_odds > 0.0
                 && groups.are_apart(hypothesis.pair()[0], hypothesis.pair()[1]);
@@ -138,7 +138,8 @@ impl Search {
         for seed in seeds::seeds(window, groups, run, runs, slack) {
             let Some(start) = Hypothesis::new(window, groups, &seed) else { continue };
             let is_known = |known: &Hypothesis| {
-                known.log_odds > window.threshold() && rivals::is_same_pose(window, groups, known, &start)
+                known.odds_of_identity() > window.threshold()
+                    && rivals::is_same_pose(window, groups, known, &start)
             };
             if !self.hypotheses.iter().any(is_known) {
                 start.grown(window, groups).into_iter().for_each(|grown| self.keep(window, groups, grown));
@@ -183,6 +184,7 @@ impl Search {
         loop {
             let is_ready = |it: &Hypothesis| {
                 it.weighed_at == window.span[1]
+                    && it.odds_of_identity() > window.threshold()
                     && !refused.contains(&it.log_odds.to_bits())
                     && rivals::is_determined(it, 1.0)
             };

@@ -166,13 +166,13 @@ impl Team {
     /// Searches while the budget lasts, and takes each link that wins.
     pub fn link_groups(&mut self) {
         loop {
-            let limit = self.window.work.get() + self.searching.credit;
+            let limit = self.window.work() + self.searching.credit;
             let mut link = self.search.next_link(&self.window, &self.groups, limit);
-            self.searching.credit = limit - self.window.work.get();
+            self.searching.credit = limit - self.window.work();
             if link.is_none() && self.looping.credit > 0.0 {
-                let limit = self.window.work.get() + self.looping.credit;
+                let limit = self.window.work() + self.looping.credit;
                 link = self.search.next_link_by_loops(&mut self.window, &self.groups);
-                self.looping.credit = limit - self.window.work.get();
+                self.looping.credit = limit - self.window.work();
             }
             let Some(link) = link else { return };
             self.take(&link);
@@ -187,8 +187,23 @@ impl Team {
     }
 
     fn take(&mut self, link: &Hypothesis) {
+        let parts = link
+            .pair()
+            .map(|robot| self.groups.of(robot).map(|group| group.head.robots().collect::<Vec<_>>()));
         merge(&mut self.window, &mut self.groups, link);
         self.confirm(&link.matches);
+        // The link had only the nearest robots of each group. What the others saw of each other is no stranger.
+        if let ([Some(first), Some(second)], Some(group)) = (parts, self.groups.of(link.pair()[0])) {
+            let mut near = group.near_members(&self.window, [&first, &second], link.span());
+            near.extend(group.near_members(&self.window, [&second, &first], link.span()));
+            for id in near {
+                self.window.robots[id.robot]
+                    .camera
+                    .get_mut(id.index)
+                    .into_iter()
+                    .for_each(|it| it.is_crowded = true);
+            }
+        }
     }
 
     /// Linearises a group anew once a twentieth of its matches are new.

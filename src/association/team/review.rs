@@ -126,7 +126,7 @@ impl Team {
                 && (has_newcomer || 4 * group.unaudited > group.matches.len() && self.auditing.credit > 0.0)
         };
         let Some(group) = self.groups.of_mut(OBSERVER).filter(is_due) else { return };
-        let before = self.window.work.get();
+        let before = self.window.work();
         group.grade_odometry(&self.window);
         let findings = audit(&self.window, group);
         // Slack goes only by degrees, so that one fit that stalls does not clear it.
@@ -135,8 +135,7 @@ impl Team {
         };
         self.slack = slack_of_ranges(&self.window, group).into_iter().map(slack).collect();
 
-        (group.unaudited, self.auditing.credit) =
-            (0, self.auditing.credit - (self.window.work.get() - before));
+        (group.unaudited, self.auditing.credit) = (0, self.auditing.credit - (self.window.work() - before));
         self.clock_faults = findings.iter().filter_map(|it| Some((it.robot, it.clock?))).collect();
         // One camera that is off makes its neighbours look off too.
         let cameras = findings.iter().filter_map(|it| Some((it.robot, it.camera?)));

@@ -54,7 +54,10 @@ impl Row for BearingRow {
         /// How numpy, R and databases write an empty cell.
         const EMPTY: [&str; 7] = ["", "nan", "na", "n/a", "#n/a", "null", "none"];
         let stamp = cells.read(0, Numbers::stamp)?;
-        if (1..Self::COLUMNS.names.len()).all(|column| cells.text(column).is_empty()) {
+        // Without its separators the line was cut off.
+        if cells.cells.len() >= Self::COLUMNS.required
+            && (1..Self::COLUMNS.names.len()).all(|column| cells.text(column).is_empty())
+        {
             return Ok((stamp, None));
         }
         let direction = direction_from_xyz(cells.floats(1)?);

@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::association::presence::{hazard, survival, within_reach};
 use crate::association::window::{Match, Measurement, MeasurementId, Window};
 use crate::constants::MISREAD_RATE;
-use crate::constants::evidence::OPTIMISM;
+use crate::constants::evidence::{FOLLOWED, OPTIMISM};
 use crate::geometry::Stamp;
 use crate::graph::{ForwardPass, Innovation, RobotId, Trajectory};
 use crate::observations::TrackId;
@@ -95,6 +95,25 @@ impl Explanation<'_> {
             total += (all - left) - left * (all / left).ln();
         }
         total + self.of_tracks() + within_reach(self.farthest(), window.reach).ln()
+    }
+
+    /// What it gains where a second camera sees a robot that one already follows. Any object that two placed
+    /// cameras see would gain that, so it shows where the cameras are and not who the object is.
+    pub fn of_second_views(&self) -> f64 {
+        let (claimed, mut followers, mut total) = (self.claimed(), FxHashMap::default(), 0.0f64);
+        for (found, prediction) in self.matches.iter().zip(&self.pass.predictions) {
+            let (measurement, now) =
+                (self.window.measurement(found.id), (found.id.robot, found.factor.keyframe()));
+            let follower = followers.entry(found.target()).or_insert(now);
+            if follower.0 == now.0 || now.1 - follower.1 > FOLLOWED {
+                *follower = now;
+            } else {
+                let timing = measurement.previous.map_or(0.0, |_| (measurement.timing / hazard(0.0)).ln());
+                let own: f64 = prediction.log_densities[..self.window.telling_axes()].iter().sum();
+                total += own - self.price(found, &claimed) + timing;
+            }
+        }
+        total.max(0.0)
     }
 
     fn is_heard(&self, found: &Match, stamp: Stamp) -> bool {

@@ -38,6 +38,8 @@ pub struct Hypothesis {
     covariance: TangentCovariance,
     /// Against the null model.
     pub log_odds: f64,
+    /// The part of that which any object would gain from being seen by two cameras.
+    of_second_views: f64,
     /// The median range of its matches.
     pub range: f64,
     /// The newest keyframe that it has been offered.
@@ -79,6 +81,7 @@ impl Hypothesis {
             is_surely_exact: false,
             covariance: TangentCovariance::zeros(),
             log_odds: HOPELESS,
+            of_second_views: 0.0,
             range: USUAL_RANGE,
             weighed_at: seed.keyframe,
         };
@@ -96,6 +99,11 @@ impl Hypothesis {
 
     pub fn pair(&self) -> [RobotId; 2] {
         [self.sides[0][0], self.sides[1][0]]
+    }
+
+    /// The log odds that its robots are who it says, and not strangers.
+    pub fn odds_of_identity(&self) -> f64 {
+        self.log_odds - self.of_second_views
     }
 
     pub fn robots(&self) -> impl Iterator<Item = RobotId> + Clone {

@@ -91,7 +91,7 @@ impl Hypothesis {
             self.covariance = covariance(if self.is_surely_exact { exact } else { drifting });
             self.log_odds = Some(self.log_odds + explanation.of_misses(&self.sides, span))
                 .filter(|odds| *odds > HOPELESS)?;
-            self.weighed_at = span[1];
+            (self.of_second_views, self.weighed_at) = (explanation.of_second_views(), span[1]);
         }
         self.posterior = pass.posterior;
         Some(())
