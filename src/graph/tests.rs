@@ -150,7 +150,8 @@ fn marginalising_the_past_changes_nothing() {
     let rest = ForwardPass::filter(&past, factors[20..].iter(), &trajectories);
     let relative = |it: &Gaussian| it.relative([1, 2].map(|robot| (robot, &stations[robot][KEYFRAMES - 1])));
     assert!((relative(&whole) - relative(&rest)).norm() < 1e-9 * (1.0 + relative(&whole).norm()));
-    assert!((whole.frame(2).translation - rest.frame(2).translation).norm() < 1e-4);
+    let apart = |it: &Gaussian| it.frame(1).inverse().after(&it.frame(2)).translation;
+    assert!((apart(&whole) - apart(&rest)).norm() < 1e-4);
 }
 
 #[test]

@@ -32,7 +32,7 @@ pub fn team_of(observations: &Observations, parameters: &Parameters) -> Team {
     for (seer, bearings) in observations.all_bearings() {
         frames.extend(bearings.iter().map(|bearing| (seer, bearing.stamp, Some(bearing))));
     }
-    // The order within a frame must not change the answer.
+    // Sorting brings repeated lines together.
     let direction = |bearing: Option<&Bearing>| bearing.map(|it| it.direction.map(f64::to_bits).data.0);
     frames.sort_by_key(|(seer, stamp, bearing)| (*seer, *stamp, direction(*bearing)));
     frames.dedup();

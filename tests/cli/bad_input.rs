@@ -95,7 +95,7 @@ fn a_teammates_sightings_that_miss_its_odometry_are_named() {
         (0..100).map(|frame| format!("{},1,0,0\n{}.5,,,\n", 5000 + frame, 5000 + frame)).collect();
     std::fs::create_dir(desk.path("scene/teammate_bearings")).unwrap();
     desk.write("scene/teammate_bearings/robot2.csv", format!("t,x,y,z\n{lines}"));
-    let answer = desk.json("solve scene --json");
+    let answer = desk.json("solve scene");
     assert!(answer["warnings"][0].as_str().unwrap().contains("the sightings of robot2 are not used"));
     assert_eq!(answer["teammates"]["robot2"]["seen_by"], serde_json::json!(["observer"]));
 }

@@ -192,7 +192,9 @@ impl Camera {
                 let mounting = bearing.body_from_camera.translation.vector;
                 Detection { stamp, direction: pose.rotation * in_body, mounting, track: bearing.track }
             };
-            let frame: Vec<_> = bearings.iter().map(detect).collect();
+            let mut frame: Vec<_> = bearings.iter().map(detect).collect();
+// The order within a frame must not change the answer.
+frame.sort_by(|a, b| a.direction.x.total_cmp(&b.direction.x));
             let density = |direction: &_| {
                 self.field.density(&pose.rotation.inverse_transform_vector(direction), level_only)
             };
