@@ -31,13 +31,15 @@ pub fn on_clocks(observations: &Observations, parameters: &Parameters, solution:
     }
     let mut parameters = parameters.clone();
     parameters.model.estimate_time_offset = true;
-    let team = searched(observations, &parameters);
+    let mut unfound = observations.clone();
+    unfound.teammates.retain(|name, _| solution.reason_codes.get(name).is_some_and(could_be_clock));
+    let team = searched(&unfound, &parameters);
     let Some(group) = team.groups.of(OBSERVER) else { return };
     for robot in linked(&team) {
         let (name, offset) =
             (TeammateId::new(&team.window.robots[robot].name), group.head.calibration(robot).clock);
         let is_notable = offset.abs() > NOTABLE * group.head.variance(robot, Constant::Clock).sqrt();
-        if is_notable && solution.reason_codes.get(&name).is_some_and(could_be_clock) {
+        if is_notable {
             solution.withhold(&name, &Reason::ClockOff(offset));
         }
     }

@@ -260,20 +260,21 @@ frame.sort_by(|a, b| a.direction.x.total_cmp(&b.direction.x));
     }
 
     /// Marks the measurements that are near a place where two objects were lately seen side by side.
+    /// An input track tells its object from any other.
     fn mark_crowds(&mut self, measurements: &mut [(u64, Measurement)], keyframe: i64, noise: f64) {
         let reach = CROWD_SIGMAS * noise;
         let are_near = |a: &Vec3, b: &Vec3| (a - b).norm_squared() < reach * reach;
         self.crowds.retain(|(seen, _)| keyframe - seen <= CROWD_MEMORY);
         let lasting = || {
-            measurements.iter().map(|it| &it.1).filter(|it| it.previous.is_some() || it.detections.len() > 1)
+            measurements.iter().map(|it| &it.1).filter(|it| it.track.is_none() && (it.previous.is_some() || it.detections.len() > 1))
         };
         let has_neighbour = |own: &&Measurement| {
             lasting().any(|it| {
-                !std::ptr::eq(it, *own) && it.track == own.track && are_near(&it.direction, &own.direction)
+                !std::ptr::eq(it, *own) && it.excludes(own) && are_near(&it.direction, &own.direction)
             })
         };
         self.crowds.extend(lasting().filter(has_neighbour).map(|it| (keyframe, it.direction)));
-        for (_, measurement) in measurements {
+        for (_, measurement) in measurements.iter_mut().filter(|(_, it)| it.track.is_none()) {
             measurement.is_crowded =
                 self.crowds.iter().any(|(_, crowd)| are_near(crowd, &measurement.direction));
         }

@@ -214,7 +214,7 @@ impl Group {
         taken
     }
 
-    /// The unexplained measurements of some members' cameras, in a span, that point at some other members.
+    /// The unexplained loose measurements of some members' cameras, in a span, that point at some other members.
     pub fn near_members(
         &self,
         window: &Window,
@@ -230,7 +230,7 @@ impl Group {
             }
             let ids =
                 window.robots[seer].camera.indices(span).map(|index| MeasurementId { robot: seer, index });
-            near.extend(ids.filter(|id| window.measurement(*id).label.is_none()).filter(|id| {
+            near.extend(ids.filter(|id| window.measurement(*id).label.is_none() && window.measurement(*id).track.is_none()).filter(|id| {
                 let found =
                     window.pair(*id, target, [seer, target].map(|robot| &self.trajectory(robot).calibration));
                 found.map(|found| self.linearize(&found.factor)).is_some_and(|it| {
