@@ -102,13 +102,17 @@ impl<'a> Matcher<'a> {
 
     /// Whether another measurement at the same time is of this robot: by a match, or by its input track.
     fn is_seen(&self, id: MeasurementId, target: RobotId) -> bool {
-        let owns = |it: &Measurement| it.track.and_then(|track| self.owners.get(&(id.robot, track))) == Some(&target);
+        let owns = |it: &Measurement| {
+            it.track.and_then(|track| self.owners.get(&(id.robot, track))) == Some(&target)
+        };
         let (camera, own) = (&self.window.robots[id.robot].camera, self.window.measurement(id));
         let at_once = |index: usize| {
             camera.get(index).filter(|it| it.keyframe() == own.keyframe()).map(|it| (index, it))
         };
         let mut others = (0..id.index).rev().map_while(at_once).chain((id.index + 1..).map_while(at_once));
-        others.any(|(index, other)| (self.label(id.robot, index) == Some(target) || owns(other) && !owns(own)) && other.excludes(own))
+        others.any(|(index, other)| {
+            (self.label(id.robot, index) == Some(target) || owns(other) && !owns(own)) && other.excludes(own)
+        })
     }
 
     fn pair(&self, id: MeasurementId, target: RobotId) -> Option<Match> {

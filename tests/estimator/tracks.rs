@@ -49,7 +49,7 @@ fn without_noise_every_variant_is_exact() {
 #[test]
 fn with_noise_every_variant_is_as_good_as_maximum_likelihood() {
     for noise in [0.01, 0.035] {
-        let (mut ours, mut best) = (0.0, 0.0);
+        let (mut ours, mut best, mut withheld) = (0.0, 0.0, Vec::new());
         for scenario in variants(noise) {
             let (solution, outcomes) = trial::run(&scenario, &scenario.parameters()).unwrap();
             let certificate = solution.certificate;
@@ -59,11 +59,16 @@ fn with_noise_every_variant_is_as_good_as_maximum_likelihood() {
                 "{scenario:?}"
             );
             for outcome in outcomes {
-                let score = outcome.score.unwrap_or_else(|| panic!("{:?} in {scenario:?}", outcome.verdict));
+                let Some(score) = outcome.score else {
+                    withheld.push((scenario.clone(), outcome.verdict));
+                    continue;
+                };
                 assert!(!score.is_confidently_wrong(), "{score:?} in {scenario:?}");
                 (ours, best) = (ours + score.error.powi(2), best + score.oracle_error.powi(2));
             }
         }
+        // At 2° of noise, a flat path with free scale can fit two poses.
+        assert!(withheld.len() <= usize::from(noise > 0.01), "{withheld:?}");
         assert!((ours / best).sqrt() < 1.2, "{ours} against {best}");
     }
 }

@@ -193,8 +193,8 @@ impl Camera {
                 Detection { stamp, direction: pose.rotation * in_body, mounting, track: bearing.track }
             };
             let mut frame: Vec<_> = bearings.iter().map(detect).collect();
-// The order within a frame must not change the answer.
-frame.sort_by(|a, b| a.direction.x.total_cmp(&b.direction.x));
+            // The order within a frame must not change the answer.
+            frame.sort_by(|a, b| a.direction.x.total_cmp(&b.direction.x));
             let density = |direction: &_| {
                 self.field.density(&pose.rotation.inverse_transform_vector(direction), level_only)
             };
@@ -266,7 +266,10 @@ frame.sort_by(|a, b| a.direction.x.total_cmp(&b.direction.x));
         let are_near = |a: &Vec3, b: &Vec3| (a - b).norm_squared() < reach * reach;
         self.crowds.retain(|(seen, _)| keyframe - seen <= CROWD_MEMORY);
         let lasting = || {
-            measurements.iter().map(|it| &it.1).filter(|it| it.track.is_none() && (it.previous.is_some() || it.detections.len() > 1))
+            measurements
+                .iter()
+                .map(|it| &it.1)
+                .filter(|it| it.track.is_none() && (it.previous.is_some() || it.detections.len() > 1))
         };
         let has_neighbour = |own: &&Measurement| {
             lasting().any(|it| {

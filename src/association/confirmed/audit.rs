@@ -52,24 +52,25 @@ pub fn audit(window: &Window, group: &Group) -> Vec<Finding> {
 /// Noise in odometry looks like relative motion. Where there is little real motion, as in a formation, the ranges
 /// rest on that noise: the covariance is small, and yet they move with rates that are only roughly known.
 pub fn slack_of_ranges(window: &Window, group: &Group) -> Vec<(RobotId, f64)> {
-    let log_ranges = |factor: f64| {
+    let mean_changes = |factor: f64| {
         let (mut prior, mut other) = (group.prior.clone(), group.clone());
         prior.members.iter_mut().flat_map(|member| &mut member.noise.drift).for_each(|rate| *rate *= factor);
         fit(window, |_| prior.clone(), &mut other.matches, &mut other.trajectories, 2);
-        group.matches.iter().map(|found| other.linearize(&found.factor).range().ln()).collect::<Vec<_>>()
-    };
-    let (low, high) = (log_ranges(DRIFT_DOUBT.recip()), log_ranges(DRIFT_DOUBT));
-    let mut sums = vec![(0.0, 0.0); group.len()];
-    for ((found, low), high) in group.matches.iter().zip(low).zip(high) {
-        for sum in found.factor.robots().map(|robot| group.head.slot(robot)) {
-            sums[sum] = (sums[sum].0 + high - low, sums[sum].1 + 1.0);
+        let mut sums = vec![(0.0, 0.0); group.len()];
+        for Match { factor, .. } in &group.matches {
+            let change = (other.linearize(factor).range() / group.linearize(factor).range()).ln();
+            for slot in factor.robots().map(|robot| group.head.slot(robot)) {
+                sums[slot] = (sums[slot].0 + change, sums[slot].1 + 1.0);
+            }
         }
-    }
+        sums.into_iter().map(|(sum, count)| sum / f64::max(count, 1.0))
+    };
+    // Both fits may run the same way from a present one that has not settled.
+    let spread = |(low, high): (f64, f64)| low.max(high).max(0.0) - low.min(high).min(0.0);
     group
         .head
         .robots()
-        .zip(sums)
-        .map(|(robot, (sum, count))| (robot, sum.abs() / f64::max(count, 1.0)))
+        .zip(mean_changes(DRIFT_DOUBT.recip()).zip(mean_changes(DRIFT_DOUBT)).map(spread))
         .collect()
 }
 

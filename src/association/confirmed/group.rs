@@ -230,15 +230,23 @@ impl Group {
             }
             let ids =
                 window.robots[seer].camera.indices(span).map(|index| MeasurementId { robot: seer, index });
-            near.extend(ids.filter(|id| window.measurement(*id).label.is_none() && window.measurement(*id).track.is_none()).filter(|id| {
-                let found =
-                    window.pair(*id, target, [seer, target].map(|robot| &self.trajectory(robot).calibration));
-                found.map(|found| self.linearize(&found.factor)).is_some_and(|it| {
-                    it.range() < window.reach
-                        && it.residuals.iter().map(|it| it.error.powi(2) / it.variance).sum::<f64>()
-                            < 2.0 * GATE
+            near.extend(
+                ids.filter(|id| {
+                    window.measurement(*id).label.is_none() && window.measurement(*id).track.is_none()
                 })
-            }));
+                .filter(|id| {
+                    let found = window.pair(
+                        *id,
+                        target,
+                        [seer, target].map(|robot| &self.trajectory(robot).calibration),
+                    );
+                    found.map(|found| self.linearize(&found.factor)).is_some_and(|it| {
+                        it.range() < window.reach
+                            && it.residuals.iter().map(|it| it.error.powi(2) / it.variance).sum::<f64>()
+                                < 2.0 * GATE
+                    })
+                }),
+            );
         }
         near
     }

@@ -129,12 +129,8 @@ impl Team {
         let before = self.window.work();
         group.grade_odometry(&self.window);
         let findings = audit(&self.window, group);
-        // Slack goes only by degrees, so that one fit that stalls does not clear it.
-        let slack = |(robot, new): (RobotId, f64)| {
-            (robot, self.slack.get(&robot).map_or(new, |old| new.max(old / 2.0)))
-        };
-        self.slack = slack_of_ranges(&self.window, group).into_iter().map(slack).collect();
-
+        self.slack = slack_of_ranges(&self.window, group).into_iter().collect();
+        tracing::trace!("slack of ranges: {:.3?}", self.slack);
         (group.unaudited, self.auditing.credit) = (0, self.auditing.credit - (self.window.work() - before));
         self.clock_faults = findings.iter().filter_map(|it| Some((it.robot, it.clock?))).collect();
         // One camera that is off makes its neighbours look off too.
