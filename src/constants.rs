@@ -289,6 +289,8 @@ pub mod rigid_fit {
 
 /// What is published, and with which words.
 pub mod verdict {
+    /// In metres: how far two frames usually drift apart while each robot moves 2 m.
+    pub const WANDER: f64 = 0.04;
     /// Most input tracks that are remembered for one robot. The lowest numbers go first.
     pub const MAX_TRACKS: usize = 256;
     /// A link is proved anew once this share of the detections in its cost are new.

@@ -152,7 +152,9 @@ fn estimate(team: &Team, links: &Links, robot: RobotId, placed: &Placed) -> Resu
     if let Some(offset) = team.clock_faults.get(&robot) {
         return Err(Reason::ClockOff(*offset));
     }
-    if team.slack.get(&robot).is_some_and(|slack| *slack > MAX_RELATIVE_STD) {
+    if !team.tally.has_parallax(robot)
+        || team.slack.get(&robot).is_some_and(|slack| *slack > MAX_RELATIVE_STD)
+    {
         return Err(Reason::Motion(motion::NO_PARALLAX));
     }
     if let Some(excess) = placed.excess(&window.parameters.limits) {

@@ -3,11 +3,12 @@
 use super::group::Group;
 use crate::association::fit::fit;
 use crate::association::window::{Match, Measurement, OBSERVER, Window};
+use crate::constants::USUAL_DRIFT;
 use crate::constants::audit::{
     AGREEMENT, CAMERA_SPREAD, DRIFT_DOUBT, MISALIGNED, RECENT, SAMPLE, SIGNIFICANT,
 };
 use crate::geometry::{Rotation, Vec3, nearest_rotation};
-use crate::graph::{Constant, Gaussian, RobotId};
+use crate::graph::{Constant, DriftRates, Gaussian, RobotId};
 use crate::statistics::{median, spread};
 
 /// What an audit makes of one robot.
@@ -52,9 +53,16 @@ pub fn audit(window: &Window, group: &Group) -> Vec<Finding> {
 /// Noise in odometry looks like relative motion. Where there is little real motion, as in a formation, the ranges
 /// rest on that noise: the covariance is small, and yet they move with rates that are only roughly known.
 pub fn slack_of_ranges(window: &Window, group: &Group) -> Vec<(RobotId, f64)> {
-    let mean_changes = |factor: f64| {
+    let mean_changes = |factor: f64, least: DriftRates| {
         let (mut prior, mut other) = (group.prior.clone(), group.clone());
-        prior.members.iter_mut().flat_map(|member| &mut member.noise.drift).for_each(|rate| *rate *= factor);
+        for member in &mut prior.members {
+            member
+                .noise
+                .drift
+                .iter_mut()
+                .zip(least)
+                .for_each(|(rate, least)| *rate = least.max(*rate * factor));
+        }
         fit(window, |_| prior.clone(), &mut other.matches, &mut other.trajectories, 2);
         let mut sums = vec![(0.0, 0.0); group.len()];
         for Match { factor, .. } in &group.matches {
@@ -65,13 +73,11 @@ pub fn slack_of_ranges(window: &Window, group: &Group) -> Vec<(RobotId, f64)> {
         }
         sums.into_iter().map(|(sum, count)| sum / f64::max(count, 1.0))
     };
+    // Too long a range makes any odometry look exact, so usual drift is always tried.
+    let changes = mean_changes(DRIFT_DOUBT.recip(), [0.0; 3]).zip(mean_changes(DRIFT_DOUBT, USUAL_DRIFT));
     // Both fits may run the same way from a present one that has not settled.
     let spread = |(low, high): (f64, f64)| low.max(high).max(0.0) - low.min(high).min(0.0);
-    group
-        .head
-        .robots()
-        .zip(mean_changes(DRIFT_DOUBT.recip()).zip(mean_changes(DRIFT_DOUBT)).map(spread))
-        .collect()
+    group.head.robots().zip(changes.map(spread)).collect()
 }
 
 fn clock_fault(window: &Window, group: &Group, posterior: &Gaussian, robot: RobotId) -> Option<f64> {

@@ -154,11 +154,11 @@ impl Team {
 
     fn confirm(&mut self, matches: &[Match]) {
         self.window.label(matches, true);
-        self.tally.note(&self.window, matches);
         self.attendance.note(matches);
         for found in matches {
             let range =
                 self.groups.of(found.target()).map_or(0.0, |group| group.linearize(&found.factor).range());
+            self.tally.note(&self.window, found, range);
             self.window.reach = self.window.reach.max(range);
         }
     }
