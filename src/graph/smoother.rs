@@ -60,6 +60,10 @@ impl Prediction {
     }
 }
 
+#[expect(
+    clippy::large_enum_variant,
+    reason = "the large one is the commonest, and a box would cost an allocation each"
+)]
 enum Event {
     Knot { slot: usize, station: Station, frame: Similarity, drift: Drift, shift: Tangent },
     Update { slot: usize, row: Row, innovation: Innovation },

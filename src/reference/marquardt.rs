@@ -145,7 +145,7 @@ mod tests {
     fn gradient_matches_differences() {
         let ray = Ray::new(Vec3::new(0.1, 0.2, 0.3), Vec3::new(0.6, 0.0, 0.8));
         let attitude = Rotation::new(Vec3::new(0.3, -0.5, 0.9));
-        let body = Body { position: Vec3::new(1.0, -2.0, 0.5), attitude, ..Body::default() };
+        let body = Body { position: Vec3::new(1.0, -2.0, 0.5), attitude };
         let (rotation, offset) = (Rotation::new(Vec3::new(1.0, 0.2, -0.4)), Vec3::new(0.2, 0.1, -0.3));
         let state = State { rotation, centre: Vec3::new(3.0, 1.0, 2.0), scale: 1.3, offset };
         let at = |state: &State| linearise::<10>(&[Sighting { ray: &ray, body: &body }], &Vec3::x(), state);

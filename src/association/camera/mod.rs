@@ -131,7 +131,8 @@ impl Camera {
 
     /// Bounds the frames that wait for odometry: at most `most`, and none after `latest`.
     pub fn limit_waiting(&mut self, most: usize, latest: Option<Stamp>) {
-        while self.waiting.pop_back_if(|frame| latest.is_some_and(|latest| frame.0 > latest)).is_some() {}
+        self.waiting
+            .truncate(self.waiting.partition_point(|frame| latest.is_none_or(|latest| frame.0 <= latest)));
         self.waiting.drain(..self.waiting.len().saturating_sub(most));
     }
 
@@ -151,8 +152,9 @@ impl Camera {
         let complete = newest_frame.map_or(overdue, |next| overdue.max(timeline.keyframe(next) - 1));
         let complete =
             complete.min(overdue.max(timeline.keyframe(newest_pose) - 1)).min(timeline.keyframe(newest_pose));
-        let is_stranded = |frame: &mut (Stamp, _)| timeline.keyframe(frame.0) < first.station.keyframe - 1;
-        while self.waiting.pop_front_if(is_stranded).is_some() {}
+        let early =
+            self.waiting.partition_point(|frame| timeline.keyframe(frame.0) < first.station.keyframe - 1);
+        self.waiting.drain(..early);
         let Some(next) = self
             .waiting
             .front()
@@ -181,9 +183,8 @@ impl Camera {
     fn close(&mut self, keyframe: i64, odometry: &OdometryLog, timeline: Timeline) {
         let (mut tracklets, mut hint, mut has_frames) = (Vec::<(u64, Vec<Detection>)>::new(), 0, false);
         let level_only = self.level_only;
-        while let Some((stamp, bearings)) =
-            self.waiting.pop_front_if(|frame| timeline.keyframe(frame.0) <= keyframe)
-        {
+        let due = self.waiting.partition_point(|frame| timeline.keyframe(frame.0) <= keyframe);
+        for (stamp, bearings) in self.waiting.drain(..due) {
             let Some(pose) = odometry.pose(stamp, &mut hint) else { continue };
             (self.last_linked, self.unused_frames, has_frames) = (Some(stamp), 0, true);
             let detect = |bearing: &Bearing| {
@@ -318,14 +319,14 @@ impl Camera {
     }
 
     pub fn forget_before(&mut self, keyframe: i64) {
-        while self.measurements.pop_front_if(|it| it.keyframe() < keyframe).is_some() {
-            self.first_index += 1;
-        }
+        let old = self.measurements.partition_point(|it| it.keyframe() < keyframe);
+        self.first_index += self.measurements.drain(..old).len();
         if !self.tracks.is_empty() {
             let kept: FxHashSet<_> = self.measurements.iter().filter_map(|it| it.track).collect();
             self.tracks.retain(|track, _| kept.contains(track));
         }
-        while self.looks.len() > 1 && self.looks.pop_front_if(|look| look.keyframe < keyframe).is_some() {}
+        let old = self.looks.partition_point(|look| look.keyframe < keyframe);
+        self.looks.drain(..old.min(self.looks.len().saturating_sub(1)));
     }
 
     /// Forgets all that is in the odometry frame, and keeps what it has learnt of itself.
