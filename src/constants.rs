@@ -15,7 +15,7 @@ pub const USUAL_DRIFT: [f64; 3] = [4e-4, 7.6e-5, 7.6e-5];
 /// Motion capture and lidar, dead reckoning with no gyro, and the usual kind, each with its chance before any data.
 pub const ODOMETRY_CLASSES: [([f64; 3], f64); 3] =
     [(EXACT_DRIFT, 0.2), ([1e-3, 1e-3, 1e-2], 0.01), (USUAL_DRIFT, 0.79)];
-/// A tenth of the usual.
+/// A tenth of the usual, in standard deviation.
 pub const EXACT_DRIFT: [f64; 3] = [4e-6, 7.6e-7, 7.6e-7];
 /// A robot that stands still drifts as if it moved at this speed, in m/s.
 pub const IDLE_SPEED: f64 = 0.01;
@@ -44,6 +44,8 @@ pub const EXACT_ODDS: f64 = -1.4;
 
 /// Frames into measurements.
 pub mod camera {
+    /// The share of a confirmed teammate's appearances that its group fails to match. They pass for strangers.
+    pub const UNMATCHED_SHARE: f64 = 0.1;
     /// More frames than wait for odometry that is merely late: some seconds' worth.
     pub const MANY_FRAMES: usize = 60;
     /// Stamps closer than this many seconds are of one image that came in parts.
@@ -58,7 +60,7 @@ pub mod camera {
     pub const MAX_CHOICES: usize = 8;
     /// Nats by which a class of odometry must trail to be dropped for good.
     pub const RULED_OUT: f64 = 100.0;
-    /// In seconds. Over less, jitter outweighs motion.
+    /// The shortest time over which a velocity is taken, in seconds. Over less, jitter outweighs motion.
     pub const LEAST_STEP: f64 = 0.05;
 }
 
@@ -89,6 +91,7 @@ pub mod tracklets {
     pub const NEW_OBJECTS: f64 = 0.1;
     /// The share of a turn between two frames that odometry may get wrong, through lag or slip.
     pub const TURN_ERROR: f64 = 0.25;
+    /// How many of the newest periods, kinks and rates are kept, and how many make a median steady.
     pub const KEPT: usize = 200;
     pub const MIN_SAMPLES: usize = 20;
     /// After this many detections a rate stands out from the noise.
@@ -141,6 +144,8 @@ pub mod seeds {
     pub const MAX_SEEDS: usize = 8;
     /// Keyframes beyond which usual drift leaves two runs little in common.
     pub const FAR_APART: i64 = 120;
+    /// Keyframes apart at which another run is worth half as much to a seed: with usual drift, and with exact odometry.
+    pub const HALF_WORTH: [f64; 2] = [20.0, 400.0];
     /// How far a rough placement may be off in the direction of another run, in radians.
     pub const ROUGHNESS: f64 = 0.05;
     /// Seconds between the clock offsets that are tried. The fit closes half of that with ease.
@@ -155,8 +160,9 @@ pub mod search {
     pub const RANGES: std::ops::Range<f64> = 0.1..1000.0;
     /// A hypothesis this many nats behind the null model is given up.
     pub const HOPELESS: f64 = -10.0;
+    /// Most rounds of growing. Each looks four times as far as the last, so a few cover any window.
     pub const MAX_ROUNDS: usize = 12;
-    /// Most keyframes between two attempts. At first the data grows by a quarter sooner than that.
+    /// Most keyframes between two attempts at loops. At first the data grows by a quarter sooner than that.
     pub const PAUSE: i64 = 8;
     /// Most hypotheses that are supposed in one attempt.
     pub const SUPPOSED: usize = 4;
@@ -269,7 +275,7 @@ pub mod budgets {
     pub const TRIM_PERIOD: i64 = 16;
     /// Seconds of odometry that are kept from before the window: the largest clock offset, and a little more.
     pub const ODOMETRY_LEAD: f64 = 12.0;
-    /// Rounds of smoothing. The noise is learnt in each.
+    /// Rounds of smoothing at the end of a recording. The noise is learnt in each.
     pub const ROUNDS: usize = 3;
 }
 
@@ -283,7 +289,7 @@ pub mod rigid_fit {
     pub const LEAST_TRUSTED_VARIANCE: f64 = 1.0 / 9.0;
     /// Errors in a row are never taken to be more alike than this.
     pub const MAX_CORRELATION: f64 = 0.96;
-    /// In metres, radians and seconds.
+    /// A shorter step than this, in metres, radians and seconds, ends the fit.
     pub const CONVERGED: f64 = 1e-9;
 }
 
@@ -305,7 +311,7 @@ pub mod verdict {
     pub const STILL: f64 = 0.05;
     /// A path that departs from a shape by less than this share of its radius has that shape.
     pub const SAME_SHAPE: f64 = 0.05;
-    /// Most numbers in the table, which is 400 MB. The shortest tracks beyond that are left out.
+    /// Most numbers in the table of tracks, which is 400 MB. The shortest tracks beyond that are left out.
     pub const MAX_NUMBERS: usize = 50_000_000;
     /// Fewer bearings than this fit any teammate.
     pub const MIN_BEARINGS: usize = 8;
@@ -317,6 +323,6 @@ pub mod verdict {
     pub const CLOCK_CHANCES: [f64; 3] = [0.5, 0.45, 0.05];
     /// A noise setting that is off by this factor starts to cost matches. Too high costs less than too low.
     pub const TOO_LOW: f64 = 2.0;
-    /// More matches than this tell the same.
+    /// More matches than this tell the same of the noise.
     pub const SAMPLE: usize = 400;
 }

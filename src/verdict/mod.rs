@@ -122,8 +122,11 @@ fn solution(
     let (mut solution, mut localized) = (Solution::default(), Vec::new());
     for robot in 1..window.robots.len() {
         let judged = || {
-            let placed = team.groups.are_together(robot, OBSERVER).then(|| place(robot)).flatten();
-            estimate(team, links, robot, &placed.ok_or_else(|| unmatched::reason(team, seen, robot))?)
+            if !team.groups.are_together(robot, OBSERVER) {
+                return Err(unmatched::reason(team, seen, robot));
+            }
+            let placed = place(robot).ok_or_else(|| uncertain(window, "no one frame fits its sightings"))?;
+            estimate(team, links, robot, &placed)
         };
         match objection(robot).map_or_else(judged, Err) {
             Ok(estimate) => {

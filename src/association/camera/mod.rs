@@ -13,7 +13,7 @@ pub use field::FieldOfView;
 use rustc_hash::{FxHashMap, FxHashSet};
 use tracklets::Linker;
 
-use super::samples::{Arrival, Detection, Measurement, OdometryLog, Timeline};
+use super::samples::{Arrival, Detection, Keyframe, Measurement, OdometryLog, Timeline};
 use crate::constants::camera::{CROWD_MEMORY, CROWD_SIGMAS, FIRST_LOOK, MANY_FRAMES, RULED_OUT, SAME_IMAGE};
 use crate::constants::{ODOMETRY_CLASSES, UNLINKED_NOISE, USUAL_DRIFT};
 use crate::geometry::{Pose, Rotation, Stamp, Vec3};
@@ -181,6 +181,46 @@ impl Camera {
     }
 
     fn close(&mut self, keyframe: i64, odometry: &OdometryLog, timeline: Timeline) {
+        let (tracklets, has_frames) = self.link(keyframe, odometry, timeline);
+        // Errors that last from frame to frame do not show in the linker's noise, so the stated one still counts.
+        let seen_noise = UNLINKED_NOISE * self.linker.noise;
+        let (station, noise) =
+            (odometry.station(keyframe), seen_noise.max((seen_noise * self.configured_noise).sqrt()));
+        let kinematics = |stamp, deviation| odometry.kinematics(stamp, deviation);
+        let measure =
+            |(id, detections)| Some((id, Measurement::new(detections, station, noise, kinematics)?));
+        let mut measurements: Vec<_> = tracklets.into_iter().filter_map(measure).collect();
+        let earlier =
+            odometry.keyframe(keyframe - FIRST_LOOK).filter(|it| self.was_looking(it.station.keyframe));
+        measurements.iter_mut().for_each(|(_, measurement)| self.note_arrival(measurement, earlier));
+        let Some(pose) = odometry.keyframe(keyframe).or(odometry.keyframes.last()) else { return };
+        self.explain(&mut measurements, pose, timeline.stamp(keyframe));
+        let first = self.first_index + self.measurements.len();
+        self.mark_crowds(&mut measurements, keyframe, noise);
+        let has_measurements = !measurements.is_empty();
+        for (index, (_, measurement)) in (first..).zip(measurements) {
+            measurement
+                .previous
+                .and_then(|it| self.get_mut(it))
+                .into_iter()
+                .for_each(|it| it.next = Some(index));
+            self.measurements.push_back(measurement);
+        }
+        let fresh =
+            earlier.map_or(1.0, |it| (it.attitude.angle_to(&pose.attitude) / self.field.width()).min(1.0));
+        match self.looks.back_mut().filter(|look| look.keyframe >= keyframe) {
+            Some(look) => look.has_frames |= has_frames,
+            None => self.looks.push_back(Look { keyframe, fresh, has_frames, has_measurements }),
+        }
+    }
+
+    /// The detections of the frames up to a keyframe, by tracklet, and whether there was any frame.
+    fn link(
+        &mut self,
+        keyframe: i64,
+        odometry: &OdometryLog,
+        timeline: Timeline,
+    ) -> (Vec<(u64, Vec<Detection>)>, bool) {
         let (mut tracklets, mut hint, mut has_frames) = (Vec::<(u64, Vec<Detection>)>::new(), 0, false);
         let level_only = self.level_only;
         let due = self.waiting.partition_point(|frame| timeline.keyframe(frame.0) <= keyframe);
@@ -212,52 +252,35 @@ impl Camera {
             self.field.refresh();
             self.linker.learn();
         }
-        // Errors that last from frame to frame do not show in the linker's noise, so the stated one still counts.
-        let seen_noise = UNLINKED_NOISE * self.linker.noise;
-        let (station, noise) =
-            (odometry.station(keyframe), seen_noise.max((seen_noise * self.configured_noise).sqrt()));
-        let kinematics = |stamp, deviation| odometry.kinematics(stamp, deviation);
-        let measure =
-            |(id, detections)| Some((id, Measurement::new(detections, station, noise, kinematics)?));
-        let mut measurements: Vec<_> = tracklets.into_iter().filter_map(measure).collect();
-        let earlier =
-            odometry.keyframe(keyframe - FIRST_LOOK).filter(|it| self.was_looking(it.station.keyframe));
-        for (_, measurement) in &mut measurements {
-            let was_in_view = earlier.is_some_and(|it| {
-                self.field.contains(&it.attitude.inverse_transform_vector(&measurement.direction))
-            });
-            measurement.arrival = match (was_in_view, measurement.detections.len()) {
-                (false, _) => Arrival::Entering,
-                (true, 1) => Arrival::Lone,
-                (true, _) => Arrival::Emerging,
-            };
-            measurement.birth = self.birth_density(measurement);
-            measurement.track.into_iter().for_each(|track| _ = self.tracks.entry(track).or_insert(keyframe));
-        }
-        let Some(pose) = odometry.keyframe(keyframe).or(odometry.keyframes.last()) else { return };
+        (tracklets, has_frames)
+    }
+
+    /// Sets a measurement's density as the first of something. `earlier` is where the camera looked a moment before.
+    fn note_arrival(&mut self, measurement: &mut Measurement, earlier: Option<&Keyframe>) {
+        let was_in_view = earlier.is_some_and(|it| {
+            self.field.contains(&it.attitude.inverse_transform_vector(&measurement.direction))
+        });
+        measurement.arrival = match (was_in_view, measurement.detections.len()) {
+            (false, _) => Arrival::Entering,
+            (true, 1) => Arrival::Lone,
+            (true, _) => Arrival::Emerging,
+        };
+        measurement.birth = self.birth_density(measurement);
+        measurement
+            .track
+            .into_iter()
+            .for_each(|track| _ = self.tracks.entry(track).or_insert(measurement.keyframe()));
+    }
+
+    /// Shows new measurements to the null model of each class of odometry. The likeliest sets their links.
+    fn explain(&mut self, measurements: &mut [(u64, Measurement)], pose: &Keyframe, stamp: Stamp) {
         let first = self.first_index + self.measurements.len();
         for background in &mut self.backgrounds {
-            background.explain(&mut measurements, first, (pose, timeline.stamp(keyframe), &self.field));
+            background.explain(measurements, first, (pose, stamp, &self.field));
         }
         self.backgrounds.sort_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood));
         let best = self.backgrounds.last().map_or(0.0, |best| best.log_likelihood);
         self.backgrounds.retain(|background| background.log_likelihood > best - RULED_OUT);
-        self.mark_crowds(&mut measurements, keyframe, noise);
-        let has_measurements = !measurements.is_empty();
-        for (index, (_, measurement)) in (first..).zip(measurements) {
-            measurement
-                .previous
-                .and_then(|it| self.get_mut(it))
-                .into_iter()
-                .for_each(|it| it.next = Some(index));
-            self.measurements.push_back(measurement);
-        }
-        let fresh =
-            earlier.map_or(1.0, |it| (it.attitude.angle_to(&pose.attitude) / self.field.width()).min(1.0));
-        match self.looks.back_mut().filter(|look| look.keyframe >= keyframe) {
-            Some(look) => look.has_frames |= has_frames,
-            None => self.looks.push_back(Look { keyframe, fresh, has_frames, has_measurements }),
-        }
     }
 
     /// Marks the measurements that are near a place where two objects were lately seen side by side.

@@ -3,10 +3,13 @@
 use crate::association::fit::fit;
 use crate::association::matching::{Matcher, Owners, update_work};
 use crate::association::window::{Match, MeasurementId, OBSERVER, Window};
+use crate::constants::OUTLIER_SIGMAS;
+use crate::constants::evidence::FARTHER;
 use crate::constants::groups::{GRADES, LEAST_BEARING_VARIANCE, MARKER_SPREAD, MAX_GAINS};
+use crate::constants::review::NEAR;
 use crate::constants::{CLEAR_ODDS, GATE, PRIOR_DEGREES_OF_FREEDOM, USUAL_DRIFT};
 use crate::geometry::{Similarity, Stamp};
-use crate::graph::frame::free_axes;
+use crate::graph::frame::{about, deviations, free_axes};
 use crate::graph::{
     Calibration, Constant, DriftRates, Factor, ForwardPass, FramePath, Gaussian, Linearized, Member,
     NoiseModel, RobotId, Station, Trajectory, VarianceComponent,
@@ -212,6 +215,36 @@ impl Group {
         let taken = matcher.matches;
         self.add(&taken);
         taken
+    }
+
+    /// Whether an unexplained loose measurement may be of a member that its camera was not then seen to have.
+    pub fn may_have_overlooked(&self, window: &Window, id: MeasurementId) -> bool {
+        let (measurement, camera) = (window.measurement(id), &window.robots[id.robot].camera);
+        let is_seen = |robot: RobotId| {
+            let at_once = camera.indices([measurement.keyframe(); 2]).filter_map(|index| camera.get(index));
+            at_once.into_iter().any(|other| other.label == Some(robot) && other.excludes(measurement))
+        };
+        let frame = self.head.frame(id.robot);
+        let is_near = |robot: RobotId| {
+            let station = window.robots[robot].odometry.station(measurement.keyframe());
+            let marker = self.head.frame(robot).map_point(&station.position);
+            let towards = marker - frame.map_point(&measurement.origin());
+            let deviation = || {
+                deviations(&about(
+                    &self.head.relative([(id.robot, &measurement.station), (robot, &station)]),
+                    &marker,
+                ))[0]
+            };
+            let angle = towards.angle(&(frame.rotation * measurement.direction));
+            towards.norm() < FARTHER * window.reach
+                && angle < 4.0 * NEAR
+                && !is_seen(robot)
+                && angle < NEAR + OUTLIER_SIGMAS * deviation() / towards.norm()
+        };
+        measurement.label.is_none()
+            && measurement.track.is_none()
+            && !measurement.is_crowded
+            && self.head.robots().any(|robot| robot != id.robot && is_near(robot))
     }
 
     /// The unexplained loose measurements of some members' cameras, in a span, that point at some other members.

@@ -135,7 +135,7 @@ impl Team {
 
     /// Offers the new measurements to the groups.
     fn track(&mut self, offers: &[usize]) {
-        let (window, mut taken) = (&self.window, Vec::new());
+        let (window, mut taken, mut offered) = (&self.window, Vec::new(), Vec::new());
         for group in self.groups.iter_mut().filter(|group| group.len() > 1) {
             let of_camera = |robot: RobotId| {
                 let end = window.robots[robot].camera.indices([i64::MIN, i64::MAX]).end;
@@ -147,9 +147,14 @@ impl Team {
                 let owner = |it: &Match| Some(((it.id.robot, window.measurement(it.id).track?), it.target()));
                 owners.extend(group.matches.iter().filter_map(owner));
             }
-            taken.extend(group.track(window, ids.into_iter(), owners));
+            taken.extend(group.track(window, ids.iter().copied(), owners));
+            offered.extend(ids);
         }
         self.confirm(&taken);
+        offered.retain(|id| {
+            self.groups.of(id.robot).is_some_and(|group| group.may_have_overlooked(&self.window, *id))
+        });
+        self.window.set_aside(&offered);
     }
 
     fn confirm(&mut self, matches: &[Match]) {
@@ -196,13 +201,7 @@ impl Team {
         if let ([Some(first), Some(second)], Some(group)) = (parts, self.groups.of(link.pair()[0])) {
             let mut near = group.near_members(&self.window, [&first, &second], link.span());
             near.extend(group.near_members(&self.window, [&second, &first], link.span()));
-            for id in near {
-                self.window.robots[id.robot]
-                    .camera
-                    .get_mut(id.index)
-                    .into_iter()
-                    .for_each(|it| it.is_crowded = true);
-            }
+            self.window.set_aside(&near);
         }
     }
 

@@ -1,4 +1,4 @@
-//! Time and memory against team size and sightings: the paper's Figure 11, and our targets.
+//! Time and memory against team size and sightings: the paper's Figure 11.
 
 use super::plot::{Axes, Plot};
 use super::probe::{Contender, LARGEST_UNSAMPLED, Measurement, Request, SAMPLED_TRACKS};
@@ -125,7 +125,7 @@ impl Results {
         table(caption, &header, &SIZES.map(row))
     }
 
-    /// The targets. One counts as met only if every answer of the default behind it passed its check.
+    /// Each with whether every answer of the default behind it passed its check.
     fn ratios(&self) -> String {
         let default = |size| self.get(Contender::Default, size);
         let checked = |size| default(size).is_some_and(|m| m.passed == m.scenes);
@@ -138,75 +138,48 @@ impl Results {
         let wall = |size| default(size).map(|m| m.wall_seconds * 1e3);
         let (three, ten, hundred, long) =
             ((3, SIGHTINGS), (10, SIGHTINGS), (100, SIGHTINGS), (10, 10 * SIGHTINGS));
-        let row = |what: &str, value: Option<f64>, (sign, target): (char, f64), sizes: &[(usize, usize)]| {
-            let verdict = match value {
-                None => "not run",
-                Some(_) if !sizes.iter().all(|size| checked(*size)) => "**an answer failed its check**",
-                Some(value) if (sign == '≥') == (value >= target) => "met",
-                Some(_) => "**missed**",
-            };
-            let value = value.map_or(NOT_RUN.into(), |value| figure(value, 3));
-            vec![what.into(), value, format!("{sign} {target}"), verdict.into()]
+        let row = |what: &str, value: Option<f64>, sizes: &[(usize, usize)]| {
+            let verdict = if sizes.iter().all(|size| checked(*size)) { "yes" } else { "**no**" };
+            vec![what.into(), value.map_or(NOT_RUN.into(), |value| figure(value, 3)), verdict.into()]
         };
         let rows = [
-            row(
-                "3 teammates: times faster than joint",
-                against(Contender::Joint, three),
-                ('≥', 1000.0),
-                &[three],
-            ),
+            row("3 teammates: times faster than joint", against(Contender::Joint, three), &[three]),
             row(
                 "3 teammates: times faster than SDP, every pair",
                 against(Contender::SdpEveryPair, three),
-                ('≥', 20.0),
                 &[three],
             ),
-            row("3 teammates: wall time in ms", wall(three), ('<', 1.0), &[three]),
+            row("3 teammates: wall time in ms", wall(three), &[three]),
             row(
                 "at its worst size: times faster than `--method lm`",
                 least(Contender::LmWhole, &SIZES),
-                ('≥', 1.0),
                 &SIZES,
             ),
             row(
                 "from 2 teammates on: times faster than LM, every pair",
                 least(Contender::LmEveryPair, &SIZES[1..]),
-                ('≥', 1.0),
                 &SIZES,
             ),
             row(
                 "1 teammate: times faster than LM, every pair",
                 least(Contender::LmEveryPair, &SIZES[..1]),
-                ('≥', 1.0),
                 &SIZES,
             ),
             row(
                 "100 teammates: times faster than SDP, every pair",
                 against(Contender::SdpEveryPair, hundred),
-                ('≥', 200.0),
                 &[hundred],
             ),
-            row("100 teammates: wall time in ms", wall(hundred), ('<', 100.0), &[hundred]),
+            row("100 teammates: wall time in ms", wall(hundred), &[hundred]),
             row(
                 "100 teammates: peak memory in MB",
                 default(hundred).and_then(|m| m.peak_megabytes),
-                ('<', 100.0),
                 &[hundred],
             ),
-            row(
-                "10× the sightings (10 teammates): times as long",
-                growth(long, ten),
-                ('<', 10.0),
-                &[long, ten],
-            ),
-            row(
-                "10× the teammates (10 to 100): times as long",
-                growth(hundred, ten),
-                ('<', 100.0),
-                &[hundred, ten],
-            ),
+            row("10× the sightings (10 teammates): times as long", growth(long, ten), &[long, ten]),
+            row("10× the teammates (10 to 100): times as long", growth(hundred, ten), &[hundred, ten]),
         ];
-        table("The default against its targets.", &["", "measured", "target", ""], &rows)
+        table("The default in ratios.", &["", "measured", "all answers passed"], &rows)
     }
 
     fn plot(

@@ -10,7 +10,7 @@ pub mod runs;
 mod seed;
 
 use crate::constants::seeds::{
-    CLOCK_STEP, FAR_APART, MAX_OTHERS, MAX_PARTNERS, MAX_SEEDS, MAX_TARGETS, SAMPLES, TURNS,
+    CLOCK_STEP, FAR_APART, HALF_WORTH, MAX_OTHERS, MAX_PARTNERS, MAX_SEEDS, MAX_TARGETS, SAMPLES, TURNS,
 };
 use link::Link;
 use pairing::Pairing;
@@ -51,7 +51,7 @@ impl<'a> Link<'a> {
         // A whole track has all that is known of its object.
         near.retain(|(_, run)| !std::ptr::eq(*run, own) && run.whole.or(own.whole).is_none());
         let distance = |run: &Run| {
-            ((run.keyframe - self.keyframe).abs() as f64 + if self.is_exact { 400.0 } else { 20.0 })
+            ((run.keyframe - self.keyframe).abs() as f64 + HALF_WORTH[usize::from(self.is_exact)])
                 / ((run.is_moving + 0.1) * (run.indices.len() as f64).sqrt())
         };
         near.sort_by(|a, b| distance(a.1).total_cmp(&distance(b.1)));
