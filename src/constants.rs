@@ -44,8 +44,6 @@ pub const EXACT_ODDS: f64 = -1.4;
 
 /// Frames into measurements.
 pub mod camera {
-    /// The share of a confirmed teammate's appearances that its group fails to match. They pass for strangers.
-    pub const UNMATCHED_SHARE: f64 = 0.1;
     /// More frames than wait for odometry that is merely late: some seconds' worth.
     pub const MANY_FRAMES: usize = 60;
     /// Stamps closer than this many seconds are of one image that came in parts.

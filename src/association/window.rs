@@ -102,7 +102,7 @@ impl Window {
     /// Keeps measurements from the search, since they may be of a robot that is known already.
     pub fn set_aside(&mut self, ids: &[MeasurementId]) {
         for id in ids {
-            self.robots[id.robot].camera.get_mut(id.index).into_iter().for_each(|it| it.is_crowded = true);
+            self.robots[id.robot].camera.get_mut(id.index).into_iter().for_each(|it| it.is_set_aside = true);
         }
     }
 

@@ -4,7 +4,7 @@ use super::Camera;
 use super::stranger::Stranger;
 use crate::association::samples::Measurement;
 use crate::constants::KEYFRAME_PERIOD;
-use crate::constants::camera::{MAX_CHOICES, UNMATCHED_SHARE};
+use crate::constants::camera::MAX_CHOICES;
 
 impl Camera {
     pub(super) fn birth_density(&self, measurement: &Measurement) -> f64 {
@@ -25,9 +25,6 @@ impl Camera {
         for measurement in self.measurements.iter().filter(|it| it.label.is_none()) {
             self.births[measurement.arrival as usize] +=
                 measurement.birth / self.null_density(measurement, |_| false);
-        }
-        for first in self.measurements.iter().filter(|it| it.label.is_some() && it.previous.is_none()) {
-            self.births[first.arrival as usize] += UNMATCHED_SHARE;
         }
         let looks = self.looks.iter().filter(|look| look.has_frames || !self.reports_empty_frames);
         let (fresh, all) = looks.fold((1.0, 1.0), |(fresh, all), look| (fresh + look.fresh, all + 1.0));

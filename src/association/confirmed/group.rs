@@ -243,7 +243,7 @@ impl Group {
         };
         measurement.label.is_none()
             && measurement.track.is_none()
-            && !measurement.is_crowded
+            && !measurement.is_doubtful()
             && self.head.robots().any(|robot| robot != id.robot && is_near(robot))
     }
 

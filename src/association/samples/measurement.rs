@@ -64,9 +64,10 @@ pub struct Measurement {
     pub timing: f64,
     /// The chance that the object stands still.
     pub is_fixed: f64,
-    /// Whether other objects, or a member of its camera's group, are so near that nobody can say which of them it is.
-    /// It then identifies nobody.
+    /// Whether other objects are so near that nobody can say which of them it is.
     pub is_crowded: bool,
+    /// Whether it may be of a member of its camera's group. That group may still take it.
+    pub is_set_aside: bool,
     /// The teammate that it is confirmed to be of.
     pub label: Option<RobotId>,
 }
@@ -103,9 +104,15 @@ impl Measurement {
             timing: 0.0,
             is_fixed: 0.0,
             is_crowded: false,
+            is_set_aside: false,
             label: None,
             detections,
         })
+    }
+
+    /// Whether it can say nothing of who a new teammate is.
+    pub fn is_doubtful(&self) -> bool {
+        self.is_crowded || self.is_set_aside
     }
 
     pub fn keyframe(&self) -> i64 {

@@ -40,7 +40,7 @@ impl Explanation<'_> {
             (&self.window.robots[robot].camera, |index| claimed.contains(&MeasurementId { robot, index }));
         let orphan = measurement.next.filter(|next| !is_claimed(*next)).and_then(|next| camera.get(next));
         let orphan =
-            orphan.filter(|it| it.label.is_none() && !it.is_crowded && self.is_heard(found, it.stamp));
+            orphan.filter(|it| it.label.is_none() && !it.is_doubtful() && self.is_heard(found, it.stamp));
         let loss =
             orphan.map_or(1.0, |it| camera.null_density(it, |_| false) / camera.null_density(it, is_claimed));
         (camera.null_density(measurement, |_| false) * loss / hazard(0.0)).ln()

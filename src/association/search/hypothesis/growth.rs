@@ -38,7 +38,7 @@ impl Hypothesis {
             .flat_map(move |robot| {
                 window.robots[robot].camera.indices(span).map(move |index| MeasurementId { robot, index })
             })
-            .filter(|id| !window.measurement(*id).is_crowded)
+            .filter(|id| !window.measurement(*id).is_doubtful())
     }
 
     /// The best hypothesis that this one leads to. It looks ever farther from its matches while it holds up.

@@ -89,7 +89,7 @@ impl Explanation<'_> {
                 robot
                     .camera
                     .get(index)
-                    .is_some_and(|it| it.is_crowded && it.direction.angle(&towards) < HIDDEN)
+                    .is_some_and(|it| it.is_doubtful() && it.direction.angle(&towards) < HIDDEN)
             };
             let is_in_view = robot.camera.field.contains(&here.attitude.inverse_transform_vector(&towards));
             let chance = if is_in_view { detectable(towards.norm()) } else { 0.0 };

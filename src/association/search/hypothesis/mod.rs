@@ -90,7 +90,7 @@ impl Hypothesis {
             let found = hypothesis
                 .crosses(id.robot, target)
                 .then(|| window.pair(id, target, [calibration(id.robot), calibration(target)]))??;
-            (window.measurement(id).label.is_none() && !window.measurement(id).is_crowded).then_some(found)
+            (window.measurement(id).label.is_none() && !window.measurement(id).is_doubtful()).then_some(found)
         };
         hypothesis.matches = seed.labels.iter().filter_map(pair).collect();
         hypothesis.refit(window, groups, 6, None)?;

@@ -43,8 +43,8 @@ fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
         let pair = camera.get(first).zip(camera.get(second));
         pair.is_some_and(|(a, b)| {
             a.label.or(b.label).is_none()
-                && !a.is_crowded
-                && !b.is_crowded
+                && !a.is_doubtful()
+                && !b.is_doubtful()
                 && b.keyframe() - a.keyframe() < MAX_SPAN / 2
         })
     };
@@ -52,7 +52,7 @@ fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
         (camera.first_index..).zip(&camera.measurements).filter(|_| camera.is_usable())
     {
         if measurement.label.is_some()
-            || measurement.is_crowded
+            || measurement.is_doubtful()
             || measurement.previous.is_some_and(|previous| are_linked(previous, index))
         {
             continue;
@@ -72,7 +72,7 @@ fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
     }
     let mut tracks = BTreeMap::<TrackId, Vec<usize>>::new();
     for index in
-        camera.indices(window.span).filter(|index| at(*index).label.is_none() && !at(*index).is_crowded)
+        camera.indices(window.span).filter(|index| at(*index).label.is_none() && !at(*index).is_doubtful())
     {
         at(index).track.into_iter().for_each(|track| tracks.entry(track).or_default().push(index));
     }
