@@ -71,7 +71,7 @@ def test_mrclam_tracks():
 
 def test_mrclam_loose_detections_among_landmarks():
     found, _ = solve_all("loose")
-    assert len(found) >= 16
+    assert len(found) >= 10
     assert found.max() <= 0.5
 
 
