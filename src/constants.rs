@@ -80,7 +80,7 @@ pub mod radio {
 /// Markers and their codes.
 pub mod markers {
     /// Most markers of one robot whose places are estimated: one on each face of a box.
-    pub const MAX_MARKERS: usize = 6;
+    pub const MAX_MARKERS: usize = crate::parameters::MAX_MARKERS;
     /// In metres: how far a marker whose place is unknown lies from the body's origin along each axis.
     pub const MARKER_SPREAD: f64 = 0.5;
     /// The same for each of several markers, from the place that is given for all.

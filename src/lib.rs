@@ -81,8 +81,8 @@ pub mod simulation;
 
 pub use geometry::{Direction, Pose, Rotation, Similarity, Stamp, Trajectory, Vec3};
 pub use localizer::{Localizer, Rejected, SolveError, solve};
-pub use observations::{Bearing, MarkerId, Observations, RadioRange, Range, TeammateId, TrackId};
+pub use observations::{Bearing, MarkerId, Observations, Orientation, RadioRange, Range, TeammateId, TrackId};
 pub use parameters::load::LoadError;
 pub use parameters::{Axes, InvalidParameter, Limits, Model, Motion, Odometry, Parameters, Robot, Window};
 pub use recording::{Reading, RecordingError, RecordingReader};
-pub use solution::{Certificate, Coverage, Estimate, Solution, Verdict};
+pub use solution::{Certificate, Coverage, Estimate, Position, Solution, Verdict};

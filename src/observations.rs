@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::geometry::{Direction, Pose, Stamp, Trajectory, is_finite};
+use crate::geometry::{Direction, Pose, Rotation, Stamp, Trajectory, is_finite};
 
 /// Most teammates that one observer follows.
 pub const MAX_TEAMMATES: usize = 1_000;
@@ -64,6 +64,45 @@ impl Range {
     }
 }
 
+/// How a marker is turned. A flat marker looks nearly the same when it is mirrored about the line of sight, so this
+/// may be that mirror solution.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Orientation {
+    /// From the marker's axes to those in which the bearing's direction is given.
+    pub camera_from_marker: Rotation,
+    /// Standard deviation about each of the two axes across the line of sight, in radians.
+    pub tilt_std: f64,
+    /// The same about the line of sight.
+    pub roll_std: f64,
+    /// The chance that the mirror solution is the true one, for a marker whose z is its normal. `None` says nothing
+    /// of that chance, nor of which axis is the normal.
+    pub mirror_chance: Option<f64>,
+}
+
+impl Orientation {
+    /// An orientation with one standard deviation, in radians, about every axis.
+    pub fn new(camera_from_marker: Rotation, std: f64) -> Self {
+        Self { camera_from_marker, tilt_std: std, roll_std: std, mirror_chance: None }
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        self.camera_from_marker.coords.sum().is_finite()
+            && [self.tilt_std, self.roll_std].iter().all(|std| std.is_finite() && *std > 0.0)
+            && self.mirror_chance.is_none_or(|chance| (0.0..=1.0).contains(&chance))
+    }
+}
+
+/// The variance that an odometry states of its own pose. Only its growth is used.
+#[derive(Debug, Clone, Copy, PartialEq)]
+#[doc(hidden)]
+pub struct StatedVariance {
+    /// Of the position along a level axis, in m².
+    pub position: f64,
+    /// Of the heading, in rad².
+    pub heading: f64,
+}
+
 /// The distance between two robots' bodies, by radio. `None` is the observer.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
@@ -111,12 +150,14 @@ pub struct Bearing {
     pub range: Option<Range>,
     /// The code that was read on the marker.
     pub id: Option<MarkerId>,
+    /// How the marker is turned.
+    pub orientation: Option<Orientation>,
 }
 
 impl Bearing {
     /// A detection in the frame of the camera at `body_from_camera`.
     pub fn new(stamp: Stamp, body_from_camera: Pose, direction: Direction, track: Option<TrackId>) -> Self {
-        Self { stamp, body_from_camera, direction, track, range: None, id: None }
+        Self { stamp, body_from_camera, direction, track, range: None, id: None, orientation: None }
     }
 
     /// The same with a range.
@@ -129,8 +170,15 @@ impl Bearing {
         Self { id, ..self }
     }
 
+    /// The same with an orientation.
+    pub fn with_orientation(self, orientation: Option<Orientation>) -> Self {
+        Self { orientation, ..self }
+    }
+
     pub(crate) fn is_finite(&self) -> bool {
-        is_finite(&self.body_from_camera) && self.direction.sum().is_finite()
+        is_finite(&self.body_from_camera)
+            && self.direction.sum().is_finite()
+            && self.orientation.is_none_or(|orientation| orientation.is_valid())
     }
 }
 
@@ -150,6 +198,9 @@ pub struct Observations {
     pub empty_frames: Vec<(Option<TeammateId>, Stamp)>,
     /// In any order.
     pub radio_ranges: Vec<RadioRange>,
+    /// What a teammate's odometry, or with `None` the observer's, says of its own error. In order of time.
+    #[doc(hidden)]
+    pub stated_variances: BTreeMap<Option<TeammateId>, Vec<(Stamp, StatedVariance)>>,
 }
 
 impl Observations {
@@ -172,7 +223,9 @@ impl Observations {
             self.empty_frames.iter_mut().filter(|it| it.0.as_ref() == Some(name)).map(|it| &mut it.1);
         let radio =
             self.radio_ranges.iter_mut().filter(|it| it.from.as_ref() == Some(name)).map(|it| &mut it.stamp);
-        bearings.chain(frames).chain(radio).for_each(|stamp| *stamp = stamp.offset_by(seconds));
+        let stated = self.stated_variances.get_mut(&Some(name.clone())).into_iter().flatten();
+        let stated = stated.map(|it| &mut it.0);
+        bearings.chain(frames).chain(radio).chain(stated).for_each(|stamp| *stamp = stamp.offset_by(seconds));
     }
 
     /// Every robot's bearings, the observer's first.

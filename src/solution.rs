@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use nalgebra::Matrix6;
+use nalgebra::{Matrix3, Matrix6};
 
 use crate::geometry::{Similarity, Stamp, Vec3};
 use crate::observations::{MarkerId, TeammateId, TrackId};
@@ -19,6 +19,10 @@ pub struct Solution {
     pub teammates: BTreeMap<TeammateId, Verdict>,
     /// For each teammate that is not localized, the kind of its reason: a word from `docs/troubleshooting.md`.
     pub reason_codes: BTreeMap<TeammateId, &'static str>,
+    /// Each teammate of which it is sure who it is and where, even if its heading is not.
+    pub positions: BTreeMap<TeammateId, Position>,
+    /// The stamp of the newest measurement of each teammate, or by it, that the estimate rests on.
+    pub last_seen: BTreeMap<TeammateId, Stamp>,
     /// Standard deviation per axis of the bearings' residuals, once something fits.
     pub observed_noise_deg: Option<f64>,
     /// Metres to a unit of the observer's odometry, where ranges have found that. Frames stay in those units.
@@ -30,6 +34,18 @@ pub struct Solution {
     /// The numbers behind the verdicts.
     #[doc(hidden)]
     pub evidence: Evidence,
+}
+
+/// Where a teammate's body is at the solution's stamp, in the observer's odometry frame.
+#[derive(Debug, Clone, PartialEq)]
+#[non_exhaustive]
+pub struct Position {
+    /// In the units of the observer's odometry.
+    pub position: Vec3,
+    /// Of that position.
+    pub covariance: Matrix3<f64>,
+    /// The robots whose measurements it rests on. `None` is the observer.
+    pub seen_by: Vec<Option<TeammateId>>,
 }
 
 /// A checked bound on the point-to-ray cost that `docs/method.md` defines.
@@ -151,6 +167,99 @@ pub struct Evidence {
     pub residuals: BTreeMap<TeammateId, Vec<(Stamp, f64)>>,
     /// Who each detection is of: live, what has changed since the last solution. A later entry overrules an earlier.
     pub assignments: Vec<Assignment>,
+    /// The links between the observer and the localized teammates.
+    pub links: Vec<Link>,
+    /// The fixed points that the observer's group has mapped.
+    pub landmarks: Vec<Landmark>,
+    /// The integrity test of every sensor that has been heard.
+    pub sources: Vec<SourceStatus>,
+    /// How many detections were left out so far, since their images had more than can be followed.
+    pub dropped_detections: usize,
+}
+
+/// What is proved about two robots' sightings of each other.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Link {
+    /// `None` is the observer.
+    pub robots: [Option<TeammateId>; 2],
+    /// The least cost that was found, in m².
+    pub cost: f64,
+    /// No pose costs less, in m².
+    pub lower_bound: f64,
+    /// Whether the bound meets the cost.
+    pub is_proved: bool,
+    /// Whether the published pose agrees with that optimum.
+    pub agrees: bool,
+}
+
+/// Something that stands still and has been seen again.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Landmark {
+    /// It keeps this number for as long as it is mapped.
+    pub number: u32,
+    /// In the observer's odometry frame.
+    pub position: Vec3,
+    /// Along its worst axis, relative to the observer, in metres.
+    pub position_std: f64,
+    /// The code that it shows.
+    pub id: Option<MarkerId>,
+}
+
+/// The kinds of sensor that are tested against the rest of the team.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Sensor {
+    /// A robot's odometry.
+    Odometry,
+    /// Its cameras.
+    Camera,
+    /// Its ranging radio.
+    Radio,
+}
+
+impl Sensor {
+    /// The word for it in JSON and messages.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Odometry => "odometry",
+            Self::Camera => "camera",
+            Self::Radio => "radio",
+        }
+    }
+}
+
+/// What the integrity test says of one source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum SourceState {
+    /// Nothing has been compared with it yet.
+    Untested,
+    /// It agrees with the rest.
+    Agrees,
+    /// It has disagreed since this stamp, and is left out.
+    Excluded(Stamp),
+}
+
+impl SourceState {
+    /// The word for it in JSON and messages.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Untested => "untested",
+            Self::Agrees => "agrees",
+            Self::Excluded(_) => "excluded",
+        }
+    }
+}
+
+/// One robot's sensor, and its running test.
+#[derive(Debug, Clone, PartialEq)]
+pub struct SourceStatus {
+    /// `None` is the observer.
+    pub robot: Option<TeammateId>,
+    /// Which of its sensors.
+    pub sensor: Sensor,
+    /// What the test says.
+    pub state: SourceState,
+    /// The running sum as a share of its limit: the source is excluded at 1.
+    pub test: f64,
 }
 
 /// One detection, given to a robot or taken from it again. `None` is the observer.

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{InvalidParameter, Parameters, check_range};
+use crate::geometry::pose_from_xyz_xyzw;
 
 /// What two odometry frames are known to share.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,6 +48,16 @@ pub struct Model {
     pub estimate_time_offset: bool,
     /// Largest clock offset searched, in seconds.
     pub max_time_offset: f64,
+    /// The marker's orientation in the body frame, as `x y z w`. `None`: it is found.
+    pub marker_rotation: Option<[f64; 4]>,
+    /// How well the robots were placed on their `start`, in metres.
+    pub start_position_std: f64,
+    /// And how well they were turned.
+    pub start_yaw_std_deg: f64,
+    /// If set, all odometry frames share a heading to within this, as with a compass.
+    pub heading_std_deg: Option<f64>,
+    /// Whether a camera is taken to be as it is stated, until the data speaks against that.
+    pub trust_calibration: bool,
 }
 
 impl Default for Model {
@@ -58,6 +69,11 @@ impl Default for Model {
             marker_offset: [0.0; 3],
             estimate_time_offset: false,
             max_time_offset: 1.5,
+            marker_rotation: None,
+            start_position_std: 0.2,
+            start_yaw_std_deg: 3.0,
+            heading_std_deg: None,
+            trust_calibration: true,
         }
     }
 }
@@ -101,11 +117,16 @@ pub struct Odometry {
     pub jitter: f64,
     /// The axes of all odometry, unless a robot has its own.
     pub axes: Axes,
+    /// How far off a robot's distances may be, as a share.
+    pub scale_std: f64,
+    /// The drift from which learning starts: metres and degrees after a metre, and degrees after a turn of a
+    /// radian. `None`: the growth of the odometry's own covariance, or else the usual drift.
+    pub drift: Option<[f64; 3]>,
 }
 
 impl Default for Odometry {
     fn default() -> Self {
-        Self { max_gap: 2.0, max_jump: 0.5, jitter: 0.01, axes: Axes::Enu }
+        Self { max_gap: 2.0, max_jump: 0.5, jitter: 0.01, axes: Axes::Enu, scale_std: 0.03, drift: None }
     }
 }
 
@@ -134,6 +155,12 @@ pub(super) fn validate(parameters: &Parameters) -> Result<(), InvalidParameter> 
         check_range("model.marker_offset", coordinate, -100.0, 100.0)?;
     }
     check_range("model.max_time_offset", model.max_time_offset, 0.001, 10.0)?;
+    check_rotation("model.marker_rotation", model.marker_rotation)?;
+    check_range("model.start_position_std", model.start_position_std, 1e-3, 10.0)?;
+    check_range("model.start_yaw_std_deg", model.start_yaw_std_deg, 0.01, 30.0)?;
+    model.heading_std_deg.iter().try_for_each(|std| check_range("model.heading_std_deg", *std, 0.01, 30.0))?;
+    check_range("odometry.scale_std", odometry.scale_std, 0.0, 0.3)?;
+    check_drift("odometry.drift", odometry.drift)?;
     check_range("limits.max_position_std", limits.max_position_std, 1e-6, 1e6)?;
     check_range("limits.max_rotation_std_deg", limits.max_rotation_std_deg, 1e-6, 30.0)?;
     check_range("limits.false_match_rate", limits.false_match_rate, 1e-30, 0.1)?;
@@ -143,4 +170,15 @@ pub(super) fn validate(parameters: &Parameters) -> Result<(), InvalidParameter> 
     check_range("window.max_rate", window.max_rate, 0.1, 1000.0)?;
     check_range("window.max_age", window.max_age, 1.0, 86_400.0)?;
     check_range("window.max_frames", window.max_frames as f64, 20.0, 100_000.0)
+}
+
+pub(super) fn check_rotation(name: &str, xyzw: Option<[f64; 4]>) -> Result<(), InvalidParameter> {
+    match xyzw.map(|xyzw| pose_from_xyz_xyzw([0.0; 3], xyzw)) {
+        Some(Err(error)) => Err(InvalidParameter::new(name, error.to_string())),
+        _ => Ok(()),
+    }
+}
+
+pub(super) fn check_drift(name: &str, drift: Option<[f64; 3]>) -> Result<(), InvalidParameter> {
+    drift.into_iter().flatten().try_for_each(|part| check_range(name, part, 0.0, 30.0))
 }

@@ -13,7 +13,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 pub use estimation::{Axes, Limits, Model, Motion, Odometry, Window};
-pub use robot::{OBSERVER_NAME, Robot};
+pub use robot::{MAX_MARKERS, OBSERVER_NAME, Robot};
 
 /// Every parameter, with its default.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]

@@ -4,11 +4,14 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::estimation::{check_drift, check_rotation};
 use super::{Axes, InvalidParameter, Parameters, check_range};
-use crate::constants::markers::MAX_MARKERS;
 
 /// What files and parameters call the observer.
 pub const OBSERVER_NAME: &str = "observer";
+
+/// Most markers of one robot whose places are estimated: one on each face of a box.
+pub const MAX_MARKERS: usize = 6;
 
 /// What is known of one robot. What is not set holds as for the whole team.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
@@ -25,6 +28,12 @@ pub struct Robot {
     pub time_offset: f64,
     /// The axes of its odometry.
     pub axes: Option<Axes>,
+    /// Its marker's orientation in its body frame, as `x y z w`.
+    pub marker_rotation: Option<[f64; 4]>,
+    /// `x`, `y`, `z` and yaw in degrees of its body at its first pose, in any one frame that the team shares.
+    pub start: Option<[f64; 4]>,
+    /// Its own `odometry.drift`.
+    pub drift: Option<[f64; 3]>,
 }
 
 impl Parameters {
@@ -61,6 +70,9 @@ pub(super) fn validate(robots: &BTreeMap<String, Robot>) -> Result<(), InvalidPa
             check_range(&named("marker_offsets"), *coordinate, -100.0, 100.0)?;
         }
         check_range(&named("time_offset"), robot.time_offset, -MAX_TIME_OFFSET, MAX_TIME_OFFSET)?;
+        check_rotation(&named("marker_rotation"), robot.marker_rotation)?;
+        check_drift(&named("drift"), robot.drift)?;
+        robot.start.into_iter().flatten().try_for_each(|it| check_range(&named("start"), it, -1e9, 1e9))?;
         let (numbers, ids) = (robot.marker_offsets.len(), robot.ids.len());
         if numbers != 0 && numbers != 3 * ids {
             let problem = format!("it has {numbers} numbers for {ids} `ids`; give x, y and z for each");
