@@ -1,4 +1,4 @@
-//! The distortions of OpenCV's pinhole and fisheye models, and their inverses.
+//! The distortions of OpenCV's pinhole and fisheye models and of OCamCalib's, and their inverses.
 
 use std::f64::consts::PI;
 
@@ -94,14 +94,47 @@ impl Equidistant {
     }
 }
 
-/// The angle, at most `limit`, up to which `radius` grows.
-fn rises_until(radius: impl Fn(f64) -> f64, limit: f64) -> f64 {
+/// A ray's depth as a polynomial of its image radius (Scaramuzza, Martinelli and Siegwart, 2006).
+#[derive(Debug, Clone, PartialEq)]
+pub(super) struct Scaramuzza {
+    /// From the constant up.
+    coefficients: Vec<f64>,
+    /// Past this radius the polynomial folds back, or was never fitted.
+    max_radius: f64,
+}
+
+impl Scaramuzza {
+    pub fn new(coefficients: Vec<f64>, image_radius: f64) -> Self {
+        let unbounded = Self { coefficients, max_radius: image_radius };
+        Self { max_radius: rises_until(|radius| unbounded.angle(radius), image_radius), ..unbounded }
+    }
+
+    pub fn depth(&self, radius: f64) -> Option<f64> {
+        (radius <= self.max_radius).then(|| self.apply(radius))
+    }
+
+    pub fn radius(&self, angle: f64) -> Option<f64> {
+        (angle <= self.angle(self.max_radius))
+            .then(|| invert_rising(|radius| self.angle(radius), angle, self.max_radius))
+    }
+
+    fn angle(&self, radius: f64) -> f64 {
+        radius.atan2(self.apply(radius))
+    }
+
+    fn apply(&self, radius: f64) -> f64 {
+        self.coefficients.iter().rev().fold(0.0, |sum, coefficient| sum * radius + coefficient)
+    }
+}
+
+/// The argument, at most `limit`, up to which `function` grows.
+fn rises_until(function: impl Fn(f64) -> f64, limit: f64) -> f64 {
     const SAMPLES: u32 = 360;
     /// A rational fit often has a pole next to a zero. That makes a short dip, which is no fold.
     const LONGEST_DIP: u32 = 4;
     let (mut previous, mut last_rise) = (0.0, 0);
     for sample in 1..=SAMPLES {
-        let value = radius(limit * f64::from(sample) / f64::from(SAMPLES));
+        let value = function(limit * f64::from(sample) / f64::from(SAMPLES));
         if !value.is_finite() || value <= 0.0 || sample - last_rise > LONGEST_DIP {
             break;
         }

@@ -1,6 +1,6 @@
 //! Lens models: between directions and the image plane.
 
-use super::distortion::{Equidistant, Point, RadialTangential};
+use super::distortion::{Equidistant, Point, RadialTangential, Scaramuzza};
 use crate::geometry::{Direction, Vec3};
 
 /// How a lens maps directions to the image plane.
@@ -13,11 +13,29 @@ pub(super) enum Lens {
     Equidistant(Equidistant),
     /// Usenko, Demmel and Cremers, 2018.
     DoubleSphere { xi: f64, alpha: f64 },
+    /// Khomutenko, Garcia and Martinet, 2016: the unified model with an ellipsoid for its sphere.
+    ExtendedUnified { alpha: f64, beta: f64 },
+    /// OCamCalib's model.
+    Scaramuzza(Scaramuzza),
 }
 
 impl Lens {
     pub fn ideal() -> Self {
         Self::Unified { xi: 0.0, distortion: RadialTangential::new([0.0; 8]) }
+    }
+
+    pub fn double_sphere(xi: f64, alpha: f64) -> Result<Self, &'static str> {
+        let is_valid = xi.abs() <= 1.0 && (0.0..=1.0).contains(&alpha);
+        is_valid
+            .then_some(Self::DoubleSphere { xi, alpha })
+            .ok_or("xi must be from -1 to 1 and alpha from 0 to 1")
+    }
+
+    pub fn extended_unified(alpha: f64, beta: f64) -> Result<Self, &'static str> {
+        let is_valid = (0.0..=1.0).contains(&alpha) && beta > 0.0;
+        is_valid
+            .then_some(Self::ExtendedUnified { alpha, beta })
+            .ok_or("alpha must be from 0 to 1 and beta positive")
     }
 
     /// The lens with this distortion model, by its ROS or its Kalibr name.
@@ -48,11 +66,11 @@ impl Lens {
                 let radius = polynomial.radius(across.norm().atan2(z))?;
                 Some(across.try_normalize(0.0).unwrap_or(Point::x()) * radius)
             }
-            Self::DoubleSphere { xi, alpha } => {
-                let (shifted, beta) = (z + xi, 1.0 - alpha);
-                let distance = across.norm().hypot(shifted);
-                let horizon = alpha.min(beta) / alpha.max(beta);
-                (shifted > -horizon * distance).then(|| across / (alpha * distance + beta * shifted))
+            Self::DoubleSphere { xi, alpha } => project_unified(across, z + xi, *alpha, 1.0),
+            Self::ExtendedUnified { alpha, beta } => project_unified(across, z, *alpha, *beta),
+            Self::Scaramuzza(polynomial) => {
+                let radius = polynomial.radius(across.norm().atan2(z))?;
+                Some(across.try_normalize(0.0).unwrap_or(Point::x()) * radius)
             }
         }
     }
@@ -65,15 +83,27 @@ impl Lens {
                 let (sine, cosine) = polynomial.angle(point.norm())?.sin_cos();
                 (point.try_normalize(0.0).unwrap_or_default() * sine).push(cosine)
             }
-            Self::DoubleSphere { xi, alpha } => {
-                let square = point.norm_squared();
-                let root = (1.0 - (2.0 * alpha - 1.0) * square).sqrt();
-                onto_sphere(point.push((1.0 - alpha * alpha * square) / (alpha * root + 1.0 - alpha)), *xi)
-            }
+            Self::DoubleSphere { xi, alpha } => onto_sphere(unproject_unified(point, *alpha, 1.0), *xi),
+            Self::ExtendedUnified { alpha, beta } => unproject_unified(point, *alpha, *beta),
+            Self::Scaramuzza(polynomial) => point.push(polynomial.depth(point.norm())?),
         };
         // Outside a sphere model's image circle a square root above is NaN.
         ray.iter().all(|value| value.is_finite()).then(|| Direction::try_new(ray, 0.0))?
     }
+}
+
+/// (x, y) / (α d + (1 - α) z), with d² = β (x² + y²) + z².
+fn project_unified(across: Point, z: f64, alpha: f64, beta: f64) -> Option<Point> {
+    let distance = (beta * across.norm_squared() + z * z).sqrt();
+    let horizon = alpha.min(1.0 - alpha) / alpha.max(1.0 - alpha);
+    (z > -horizon * distance).then(|| across / (alpha * distance + (1.0 - alpha) * z))
+}
+
+/// Its inverse, as a ray of any length.
+fn unproject_unified(point: Point, alpha: f64, beta: f64) -> Vec3 {
+    let square = beta * point.norm_squared();
+    let root = (1.0 - (2.0 * alpha - 1.0) * square).sqrt();
+    point.push((1.0 - alpha * alpha * square) / (alpha * root + 1.0 - alpha))
 }
 
 /// Where `ray`, starting `xi` behind the centre of the unit sphere, leaves it.

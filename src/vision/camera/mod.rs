@@ -22,7 +22,7 @@ pub struct Calibration {
     plane_from_pixel: Matrix3<f64>,
     /// Rectification turns the camera.
     optical_from_lens: Rotation,
-    /// Kalibr's `timeshift_cam_imu`.
+    /// Kalibr's `timeshift_cam_imu` or Basalt's `cam_time_offset_ns`, in seconds.
     time_shift: f64,
 }
 
@@ -32,11 +32,28 @@ impl Calibration {
         let is_camera = matrix.m11 > 0.0
             && matrix.m22 > 0.0
             && [matrix.m21, matrix.m31, matrix.m32, matrix.m33] == [0.0, 0.0, 0.0, 1.0];
-        let problem =
-            "the camera matrix must read [fx 0 cx 0 fy cy 0 0 1], row by row, with fx and fy positive";
-        let plane_from_pixel = matrix
+        if !is_camera {
+            let problem =
+                "the camera matrix must read [fx 0 cx 0 fy cy 0 0 1], row by row, with fx and fy positive";
+            return Err(VisionError::BadCalibration(problem.into()));
+        }
+        Self::of_affine_map(size, lens, matrix)
+    }
+
+    fn of_pinhole(size: [usize; 2], lens: Lens, [fx, fy, cx, cy]: [f64; 4]) -> Result<Self, VisionError> {
+        Self::new(size, lens, Matrix3::new(fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0))
+    }
+
+    /// Unlike a camera matrix, this map may shear both ways.
+    fn of_affine_map(
+        size: [usize; 2],
+        lens: Lens,
+        pixel_from_plane: Matrix3<f64>,
+    ) -> Result<Self, VisionError> {
+        let problem = "the camera matrix has no inverse; check the focal lengths";
+        let plane_from_pixel = pixel_from_plane
             .try_inverse()
-            .filter(|inverse| is_camera && inverse.iter().all(|value| value.is_finite()))
+            .filter(|inverse| inverse.iter().all(|value| value.is_finite()))
             .ok_or_else(|| VisionError::BadCalibration(problem.into()))?;
         if size.contains(&0) {
             let problem =
