@@ -50,17 +50,14 @@ fn rendered_tags() -> (String, GrayImage, Vec<Pixel>) {
 
 /// From a message's pixels to bearings, against the bare library on an image that it already holds.
 fn time_tags(name: &str, image: &GrayImage, centres: &[Pixel], decimation: u32) {
-    let (mut library, held) = (photos::library(), photos::library_image(image));
-    // With 1 these are the settings of the library's own tests, and with 2 its defaults.
-    library.set_decimation(decimation as f32);
-    library.set_refine_edges(decimation > 1);
+    let (mut library, mut held) = (photos::library(decimation), image.clone());
+    let mut library = || library.detect(&mut held, [image.width() as usize, image.height() as usize]);
     let mut detector = Detector::default();
     detector.decimation = decimation;
     let mut ours = pipeline(&detector, image);
-    let (found, expected) = (ours(), library.detect(&held).len());
+    let (found, expected) = (ours(), library().len());
     assert!(found.len() == expected && (decimation > 1 || worst_miss(&found, centres) < 0.5));
-    let [library, ours] =
-        fastest(15, [&mut || drop(black_box(library.detect(&held))), &mut || drop(black_box(ours()))]);
+    let [library, ours] = fastest(15, [&mut || drop(black_box(library())), &mut || drop(black_box(ours()))]);
     println!(
         "| {name} | {decimation} | {expected} | {} | {library:.1} | {ours:.1} | {:.2} |",
         found.len(),

@@ -1,10 +1,13 @@
 //! The two ways to a teammate's pose in each frame.
 
 use std::collections::BTreeMap;
+use std::ptr::null_mut;
 
-use apriltag::{Detector, Family, TagParams};
+use apriltag_sys::{apriltag_detection_info_t, apriltag_pose_t, estimate_tag_pose, matd_t};
 use image::GrayImage;
+use mutual_localization::parameters::vision::TagFamily;
 use mutual_localization::simulation::render::Film;
+use mutual_localization::vision::{TagLibrary, TagLibrarySource};
 use mutual_localization::{Bearing, Localizer, MarkerId, Pose, Rotation, Vec3};
 use nalgebra::Matrix3;
 
@@ -13,36 +16,46 @@ pub type Poses = BTreeMap<MarkerId, Pose>;
 
 /// The library with its default settings, but at full resolution.
 pub struct Library {
-    detector: Detector,
-    parameters: TagParams,
+    detector: TagLibrary,
+    parameters: apriltag_detection_info_t,
     body_from_camera: Pose,
+    has_inline_matrices: bool,
 }
 
 impl Library {
     pub fn new(film: &Film, tagsize: f64) -> Self {
-        let mut detector = Detector::builder().add_family_bits(Family::tag_36h11(), 2).build().unwrap();
-        detector.set_decimation(1.0);
+        let detector = TagLibrary::new(&[(TagFamily::Tag36h11, 2)], 1, true).unwrap();
         let p = film.camera_info.p;
         // It puts the centre of the first pixel at (0.5, 0.5).
-        let parameters = TagParams { tagsize, fx: p[0], fy: p[5], cx: p[2] + 0.5, cy: p[6] + 0.5 };
-        Self { detector, parameters, body_from_camera: film.body_from_camera }
+        let (fx, fy, cx, cy) = (p[0], p[5], p[2] + 0.5, p[6] + 0.5);
+        let parameters = apriltag_detection_info_t { det: null_mut(), tagsize, fx, fy, cx, cy };
+        // Until 3.4.3 a matrix held its numbers where it now holds a pointer to them.
+        let has_inline_matrices = TagLibrarySource::in_use().release().unwrap() < [3, 4, 3];
+        Self { detector, parameters, body_from_camera: film.body_from_camera, has_inline_matrices }
     }
 
     pub fn poses(&mut self, gray: &GrayImage) -> Poses {
-        let (width, height) = (gray.width() as usize, gray.height() as usize);
-        let mut image = apriltag::Image::zeros_with_stride(width, height, width).unwrap();
-        image.as_slice_mut().copy_from_slice(gray);
         // A tag's x is to the right, its y down and its z into it. It faces along its wearer's x.
         let tag_from_body = Matrix3::from_columns(&[-Vec3::z(), Vec3::x(), -Vec3::y()]);
-        let pose = |tag: &apriltag::Detection| {
-            let found = tag.estimate_tag_pose(&self.parameters)?;
-            let rotation =
-                Rotation::from_matrix(&(Matrix3::from_row_slice(found.rotation().data()) * tag_from_body));
+        let (size, mut poses) = ([gray.width() as usize, gray.height() as usize], Poses::new());
+        self.detector.for_each_tag(&mut gray.clone(), size, |tag, det| {
+            let mut found = apriltag_pose_t { R: null_mut(), t: null_mut() };
+            // SAFETY: the library gives a 3x3 and a 3x1 matrix. They are never freed, since Debian's build
+            // does not export the call for that.
+            let (rotation, translation) = unsafe {
+                estimate_tag_pose(&mut apriltag_detection_info_t { det, ..self.parameters }, &mut found);
+                let numbers = |matrix: *mut matd_t, count| {
+                    let field = &raw const (*matrix).data;
+                    let first = if self.has_inline_matrices { field.cast() } else { (*field).cast_const() };
+                    std::slice::from_raw_parts::<f64>(first, count)
+                };
+                (Matrix3::from_row_slice(numbers(found.R, 9)), Vec3::from_row_slice(numbers(found.t, 3)))
+            };
             let camera_from_body =
-                Pose::from_parts(Vec3::from_row_slice(found.translation().data()).into(), rotation);
-            Some((MarkerId(tag.id() as i64), self.body_from_camera * camera_from_body))
-        };
-        self.detector.detect(&image).iter().filter_map(pose).collect()
+                Pose::from_parts(translation.into(), Rotation::from_matrix(&(rotation * tag_from_body)));
+            poses.insert(tag.pixels.id.unwrap(), self.body_from_camera * camera_from_body);
+        });
+        poses
     }
 }
 

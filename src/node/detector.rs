@@ -88,7 +88,8 @@ impl Detector {
             let found = catch_unwind(AssertUnwindSafe(|| self.detect(&message)))
                 .unwrap_or_else(|_| Err("the detector failed on it; please report this with the log".into()));
             if let Some(found) = found.transpose() {
-                _ = self.worker.blocking_send(Event::Detected { input: message.input, found, dropped });
+                let (input, warning) = (message.input, self.camera.warning());
+                _ = self.worker.blocking_send(Event::Detected { input, found, dropped, warning });
             }
         }
     }

@@ -33,6 +33,7 @@ pub(super) enum Event {
         input: Arc<Input>,
         found: Result<SightingArray, String>,
         dropped: u64,
+        warning: Option<String>,
     },
     Report(Report),
     EstimatorFailed,
@@ -81,7 +82,10 @@ impl Worker {
                 self.pipeline.set_clock(now);
                 self.push(&input, Message::decode(type_name, &bytes).map_err(|error| error.to_string()));
             }
-            Event::Detected { input, found, dropped } => {
+            Event::Detected { input, found, dropped, warning } => {
+                if found.is_ok() {
+                    self.pipeline.set_camera_warning(&input, warning);
+                }
                 self.pipeline.count_dropped(&input, dropped);
                 self.push(&input, found.map(Message::from));
             }

@@ -1,6 +1,7 @@
 //! Parameters of cameras and detectors.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
@@ -31,9 +32,9 @@ pub struct Camera {
     pub translation: Option<[f64; 3]>,
     /// Its rotation in the observer's body frame, as `x y z w`.
     pub rotation: Option<[f64; 4]>,
-    /// A ROS or Kalibr YAML file, used in place of `camera_info`.
+    /// A file of camera_calibration, Kalibr, Basalt or OCamCalib, used in place of `camera_info`.
     pub calibration_file: Option<String>,
-    /// Which camera of a Kalibr file, if not the first.
+    /// Which camera of that file, if not the first.
     pub calibration_camera: Option<String>,
     /// Whether its images are already rectified.
     pub rectified: Option<bool>,
@@ -88,6 +89,27 @@ pub enum TagFamily {
     TagCustom48h12,
 }
 
+impl fmt::Display for TagFamily {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+/// How the camera's image is made to fit another node's input of another shape.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum InputFit {
+    /// Each axis is scaled on its own.
+    Stretch,
+    /// The whole image lies in the middle, between bars.
+    Letterbox,
+    /// The whole image lies in the top left corner.
+    Pad,
+    /// The image's middle fills the input.
+    Crop,
+}
+
 /// How markers are found.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -110,6 +132,10 @@ pub struct Detector {
     pub classes: Vec<String>,
     /// Boxes with a lower score are left out.
     pub min_score: f64,
+    /// Width and height of the image that another node's detections are in, if that is not the calibrated one.
+    pub input_size: Option<[u32; 2]>,
+    /// How the calibrated image was made to fit that.
+    pub input_fit: Option<InputFit>,
     /// What counts as a bright spot.
     pub blob: Blob,
 }
@@ -125,6 +151,8 @@ impl Default for Detector {
             use_ids: false,
             classes: Vec::new(),
             min_score: 0.0,
+            input_size: None,
+            input_fit: None,
             blob: Blob::default(),
         }
     }
@@ -187,6 +215,13 @@ impl Vision {
         check_range("detector.tag_size", self.detector.tag_size.unwrap_or(1.0), 0.001, 5.0)?;
         check_range("detector.corner_noise_px", self.detector.corner_noise_px, 0.001, 10.0)?;
         check_range("detector.min_score", self.detector.min_score, 0.0, 1.0)?;
+        for side in self.detector.input_size.into_iter().flatten() {
+            check_range("detector.input_size", side.into(), 1.0, 1e5)?;
+        }
+        if self.detector.input_fit.is_some() && self.detector.input_size.is_none() {
+            let problem = "it needs `detector.input_size`; set that too, or unset this";
+            return Err(InvalidParameter::new("detector.input_fit", problem));
+        }
         self.detector.blob.validate()
     }
 }

@@ -53,6 +53,11 @@ impl Camera {
         self.front_end.time_offset()
     }
 
+    /// What seems wrong with its set-up, though no message was refused for it.
+    pub fn warning(&self) -> Option<String> {
+        self.front_end.warning()
+    }
+
     /// Takes a calibration, an image or another node's detections.
     pub fn take(&mut self, message: &Message, annotate: bool) -> Result<Option<Sighting>, VisionError> {
         let (header, image) = match message {
@@ -73,7 +78,8 @@ impl Camera {
                 // Some detectors stamp each box and not the array.
                 let first = array.detections.first().filter(|_| array.header == Header::default());
                 let header = first.map_or(&array.header, |found| &found.header);
-                return Ok(Some(self.sighting(header, &self.front_end.convert_boxes(&boxes)?, None)));
+                let detections = self.front_end.convert_boxes(&boxes)?;
+                return Ok(Some(self.sighting(header, &detections, None)));
             }
             Message::Image(image) => (&image.header, vision::Image::Raw(pixels(image))),
             Message::CompressedImage(image) => {
@@ -99,8 +105,9 @@ impl Camera {
         Ok(Some(self.sighting(header, &frame.detections, annotated)))
     }
 
-    fn of_tags(&self, header: &Header, tags: Vec<TagPixels>) -> Result<Option<Sighting>, VisionError> {
-        Ok(Some(self.sighting(header, &self.front_end.convert_tags(&tags)?, None)))
+    fn of_tags(&mut self, header: &Header, tags: Vec<TagPixels>) -> Result<Option<Sighting>, VisionError> {
+        let detections = self.front_end.convert_tags(&tags)?;
+        Ok(Some(self.sighting(header, &detections, None)))
     }
 
     /// A box, if its likeliest class is that of a marker.

@@ -275,6 +275,11 @@ impl Pipeline {
         self.intake.reject(input, reason);
     }
 
+    /// Takes what a camera that runs elsewhere thinks of its set-up, after a message on this topic.
+    pub fn set_camera_warning(&mut self, input: &Input, warning: Option<String>) {
+        self.intake.set_camera_warning(input, warning);
+    }
+
     /// Counts messages that were passed over for lack of time.
     pub fn count_dropped(&mut self, input: &Input, count: u64) {
         self.intake.health.count_dropped(input, count);

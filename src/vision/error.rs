@@ -50,10 +50,17 @@ pub enum VisionError {
     TooManyMarkers(usize),
     #[error(
         "a marker lies at pixel ({:.1}, {:.1}), outside the calibration's {}x{} image; check that the detections \
-         and the calibration are of one camera",
+         and the calibration are of one camera, and if the detector works on an image of another size, give that in \
+         `detector.input_size`",
         pixel[0], pixel[1], size[0], size[1]
     )]
     TagOutsideImage { pixel: [f64; 2], size: [usize; 2] },
+    #[error(
+        "`detector.input_size` is {}x{}, which is not the shape of the calibration's {}x{} image; say how the image \
+         is made to fit, with `detector.input_fit`: stretch, letterbox, pad or crop",
+        input[0], input[1], image[0], image[1]
+    )]
+    UnknownFit { input: [usize; 2], image: [usize; 2] },
     #[error("the detector takes no images; set `detector.type` to `apriltag` or `blob`")]
     NoDetector,
     #[error("the AprilTag library failed: {0}; check that there is memory to spare")]

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use image::RgbImage;
 
+use super::detector_input::{Coverage, ImageFromInput};
 use super::mask::Mask;
 use super::picture::{Picture, SampleDepth};
 use super::square::TagSize;
@@ -26,7 +27,9 @@ pub struct FrontEnd {
     mask: Option<Arc<Mask>>,
     depth: SampleDepth,
     tag_size: Option<TagSize>,
-    use_ids: bool,
+    detector: Detector,
+    /// Of another node's detections.
+    coverage: Coverage,
     time_offset: f64,
 }
 
@@ -61,7 +64,8 @@ impl FrontEnd {
                 _ => None,
             },
             tag_size: detector.tag_size.map(|edge| TagSize { edge, corner_noise: detector.corner_noise_px }),
-            use_ids: detector.use_ids,
+            detector: detector.clone(),
+            coverage: Coverage::default(),
             time_offset: camera
                 .time_offset
                 .or(from_file.as_ref().map(Calibration::time_shift))
@@ -98,6 +102,22 @@ impl FrontEnd {
         self.calibration.as_ref().map_or([0.0; 2], Calibration::view_angles)
     }
 
+    /// Tries the other tag families and the mirror image on each image without a tag, and not only now and then.
+    pub fn probe_every_image(&mut self) {
+        if let Some(Finder::Tags(detector)) = &mut self.finder {
+            detector.probes_every_image = true;
+        }
+    }
+
+    /// What seems wrong with the set-up, though no image was refused for it.
+    pub fn warning(&self) -> Option<String> {
+        match &self.finder {
+            Some(Finder::Tags(detector)) => detector.advice.clone(),
+            _ if self.detector.input_size.is_some() => None,
+            _ => self.coverage.warning(self.calibration.as_ref().ok()?.size()),
+        }
+    }
+
     /// The markers in an image, with their bearings.
     pub fn detect<'a>(&mut self, image: Image<'a>) -> Result<Frame<'a>, VisionError> {
         self.calibration()?;
@@ -109,7 +129,7 @@ impl FrontEnd {
         let picture = Picture::decode(image, &mut self.depth)?;
         self.check_size(picture.size)?;
         let mut markers = match self.finder.as_mut().ok_or(VisionError::NoDetector)? {
-            Finder::Tags(detector) => detector.find(&picture)?,
+            Finder::Tags(detector) => detector.find(&picture),
             Finder::Blobs(limits) => blob::find(&picture, limits)?,
         };
         markers.sort_by(|one, other| one.pixel[1].total_cmp(&other.pixel[1]));
@@ -132,25 +152,31 @@ impl FrontEnd {
     }
 
     /// The bearings of tags that another node has found.
-    pub fn convert_tags(&self, tags: &[TagPixels]) -> Result<Vec<Detection>, VisionError> {
-        self.convert(tags.iter().map(Marker::from).collect())
+    pub fn convert_tags(&mut self, tags: &[TagPixels]) -> Result<Vec<Detection>, VisionError> {
+        let image_from_input = ImageFromInput::new(&self.detector, self.calibration()?.size())?;
+        let map = |pixel| image_from_input.map(pixel);
+        let mapped =
+            |tag: &TagPixels| TagPixels { centre: map(tag.centre), corners: tag.corners.map(map), ..*tag };
+        self.convert(tags.iter().map(|tag| Marker::from(&mapped(tag))).collect())
     }
 
     /// The bearings of the middles of another node's boxes.
-    pub fn convert_boxes(&self, boxes: &[BoxPixels]) -> Result<Vec<Detection>, VisionError> {
-        self.convert(boxes.iter().map(Marker::from).collect())
+    pub fn convert_boxes(&mut self, boxes: &[BoxPixels]) -> Result<Vec<Detection>, VisionError> {
+        let image_from_input = ImageFromInput::new(&self.detector, self.calibration()?.size())?;
+        let mapped = |found: &BoxPixels| BoxPixels { centre: image_from_input.map(found.centre), ..*found };
+        self.convert(boxes.iter().map(|found| Marker::from(&mapped(found))).collect())
     }
 
-    fn convert(&self, markers: Vec<Marker>) -> Result<Vec<Detection>, VisionError> {
-        let calibration = self.calibration()?;
-        let size = calibration.size();
+    fn convert(&mut self, markers: Vec<Marker>) -> Result<Vec<Detection>, VisionError> {
+        let size = self.calibration()?.size();
         self.check_size(size)?;
         let is_inside =
             |marker: &&Marker| (0..2).all(|axis| (-0.5..=size[axis] as f64).contains(&marker.pixel[axis]));
         if let Some(marker) = markers.iter().find(|marker| !is_inside(marker)) {
             return Err(VisionError::TagOutsideImage { pixel: marker.pixel, size });
         }
-        let markers = self.admitted(markers)?;
+        self.coverage.add(markers.iter().map(|marker| marker.pixel));
+        let (markers, calibration) = (self.admitted(markers)?, self.calibration()?);
         Ok(markers.iter().filter_map(|marker| marker.detection(calibration, self.tag_size)).collect())
     }
 
@@ -174,7 +200,7 @@ impl FrontEnd {
         if markers.len() > MAX_BEARINGS_PER_FRAME {
             return Err(VisionError::TooManyMarkers(markers.len()));
         }
-        markers.iter_mut().for_each(|marker| marker.id = marker.id.filter(|_| self.use_ids));
+        markers.iter_mut().for_each(|marker| marker.id = marker.id.filter(|_| self.detector.use_ids));
         Ok(markers)
     }
 }

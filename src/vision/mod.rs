@@ -6,6 +6,7 @@
 mod annotate;
 mod blob;
 mod camera;
+mod detector_input;
 mod error;
 mod front_end;
 mod marker;
@@ -19,7 +20,7 @@ pub use error::VisionError;
 pub use front_end::{Frame, FrontEnd, time_offset_of_bearings};
 pub use marker::{BoxPixels, Detection, Marker, TagPixels};
 pub use picture::{Image, RawImage};
-pub use tags::TagPattern;
+pub use tags::{DecodedTag, TagLibrary, TagLibrarySource, TagPattern};
 
 /// A place in an image: column, then row.
 pub type Pixel = [f64; 2];

@@ -204,3 +204,21 @@ def test_each_of_several_cameras_has_its_own_calibration(tmp_path):
     assert "--camera" in run(image, *cameras).stderr
     assert "260x140 but its calibration is for 640x480" in run(image, *cameras, "--camera", "front").stderr
     assert len(detect(image, *cameras, "--camera", "rear")) == 2
+
+
+@pytest.mark.parametrize(
+    ("family", "is_mirrored", "advice"),
+    [
+        ("36h11", True, "no tag36h11 tag is found, but the mirrored image has a tag36h11 tag; turn off"),
+        ("25h9", False, "but the image has a tag25h9 tag; set `detector.family` to tag25h9"),
+        ("16h5", True, "but the mirrored image has a tag16h5 tag; set `detector.family` to tag16h5, and turn off"),
+    ],
+)
+def test_it_says_what_would_find_the_tags(tmp_path, family, is_mirrored, advice):
+    dictionary = cv2.aruco.getPredefinedDictionary(getattr(cv2.aruco, f"DICT_APRILTAG_{family}"))
+    image = np.pad(cv2.aruco.generateImageMarker(dictionary, 7, 84), 30, constant_values=255)
+    cv2.imwrite(str(tmp_path / "blank.png"), np.full_like(image, 255))
+    cv2.imwrite(str(tmp_path / "tag.png"), image[:, ::-1] if is_mirrored else image)
+    result = run(tmp_path / "blank.png", tmp_path / "tag.png", tmp_path / "tag.png")
+    (line,) = [line for line in result.stderr.splitlines() if "is found" in line]
+    assert result.returncode == 0 and "tag.png: no " in line and advice in line

@@ -6,6 +6,7 @@ mod cameras;
 mod encodings;
 mod film;
 mod photos;
+mod probe;
 mod ranges;
 mod spots;
 mod support;

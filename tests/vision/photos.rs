@@ -2,10 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use apriltag::{Detector, Family};
-use image::GrayImage;
 use mutual_localization::geometry::Vec3;
-use mutual_localization::vision::Pixel;
+use mutual_localization::parameters::vision::TagFamily;
+use mutual_localization::vision::{Pixel, TagLibrary};
 
 /// Says so, and gives none, if the data is absent.
 pub fn paths() -> Vec<PathBuf> {
@@ -24,16 +23,9 @@ pub fn paths() -> Vec<PathBuf> {
     paths
 }
 
-/// The library as it comes.
-pub fn library() -> Detector {
-    Detector::builder().add_family_bits(Family::tag_36h11(), 2).build().unwrap()
-}
-
-pub fn library_image(gray: &GrayImage) -> apriltag::Image {
-    let (width, height) = (gray.width() as usize, gray.height() as usize);
-    let mut image = apriltag::Image::zeros_with_stride(width, height, width).unwrap();
-    image.as_slice_mut().copy_from_slice(gray);
-    image
+/// With a decimation of 1 these are the settings of the library's own tests, and with 2 its defaults.
+pub fn library(decimation: u32) -> TagLibrary {
+    TagLibrary::new(&[(TagFamily::Tag36h11, 2)], decimation, decimation > 1).unwrap()
 }
 
 /// The tags' centres in ROS's convention: as the library's authors published them beside the photo,
@@ -42,8 +34,9 @@ pub fn reference_centres(path: &Path) -> Vec<Pixel> {
     let centres: Vec<Pixel> = match std::fs::read_to_string(path.with_extension("txt")) {
         Ok(published) => published.lines().map(crossing_of_diagonals).collect(),
         Err(_) => {
-            let image = library_image(&image::open(path).unwrap().into_luma8());
-            library().detect(&image).iter().map(|tag| tag.center()).collect()
+            let mut image = image::open(path).unwrap().into_luma8();
+            let size = [image.width() as usize, image.height() as usize];
+            library(2).detect(&mut image, size).iter().map(|tag| tag.pixels.centre).collect()
         }
     };
     assert!(!centres.is_empty());

@@ -1,7 +1,7 @@
 use mutual_localization::MarkerId;
 use mutual_localization::geometry::{Pose, Vec3};
 use mutual_localization::parameters::vision::{DetectorType, TagFamily};
-use mutual_localization::vision::{CameraInfo, Image, TagPattern, TagPixels, VisionError};
+use mutual_localization::vision::{BoxPixels, CameraInfo, Image, TagPattern, TagPixels, VisionError};
 
 use crate::spots::worst_miss;
 use crate::support::{assert_found, camera_info, detector, front_end, painted, pixels};
@@ -118,4 +118,29 @@ fn finds_every_tag_that_the_library_finds_in_real_photos() {
         );
         assert!(error < 0.5);
     }
+}
+
+#[test]
+fn an_input_of_another_shape_needs_its_fit() {
+    let mut boxes = detector(DetectorType::VisionMsgs);
+    boxes.input_size = Some([640, 640]);
+    let mut front_end = front_end(&boxes);
+    front_end.set_camera_info(&camera_info([1280, 720], 400.0, "plumb_bob", &[])).unwrap();
+    assert_eq!(
+        front_end.convert_boxes(&[]),
+        Err(VisionError::UnknownFit { input: [640, 640], image: [1280, 720] })
+    );
+}
+
+#[test]
+fn markers_that_stand_still_or_lie_ahead_are_not_taken_for_a_smaller_input() {
+    let warns = |columns: std::ops::Range<u32>| {
+        let mut front_end = front_end(&detector(DetectorType::VisionMsgs));
+        front_end.set_camera_info(&camera_info([1280, 720], 400.0, "plumb_bob", &[])).unwrap();
+        for column in columns.cycle().take(800) {
+            front_end.convert_boxes(&[BoxPixels { centre: [column.into(), 320.0], id: None }]).unwrap();
+        }
+        front_end.warning().is_some()
+    };
+    assert_eq!([200..440, 300..310, 450..750, 100..900].map(warns), [true, false, false, false]);
 }

@@ -22,7 +22,7 @@ pub struct Arguments {
     /// JPEG or PNG files from one camera
     #[arg(required = true, value_name = "IMAGE")]
     images: Vec<PathBuf>,
-    /// A ROS or Kalibr YAML file; with it, each marker gets a bearing in the optical frame
+    /// A file of camera_calibration, Kalibr, Basalt or OCamCalib; with it, each marker gets a bearing in the optical frame
     #[arg(long, value_name = "FILE")]
     calibration: Option<String>,
     /// Write a copy of each image into this folder, with its markers outlined
@@ -44,6 +44,7 @@ pub fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let mut camera = chosen_camera(&vision, arguments.camera.as_deref())?;
     camera.calibration_file = arguments.calibration.clone().or(camera.calibration_file);
     let mut front_end = FrontEnd::new(&camera, &vision.detector)?;
+    front_end.probe_every_image();
     if vision.detector.tag_size.is_some() && !front_end.is_calibrated() {
         tracing::warn!(
             "`detector.tag_size` gives no ranges without a calibration; give one with --calibration"
@@ -52,6 +53,7 @@ pub fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let mut copies =
         arguments.annotate.as_deref().map(|folder| Copies::new(folder, &arguments.images)).transpose()?;
     let (progress, mut failures) = (progress_bar(arguments.images.len() as u64), 0);
+    let mut warnings = HashSet::new();
     for path in progress.wrap_iter(arguments.images.iter()) {
         let bytes = read(path);
         let frame = match &bytes {
@@ -61,6 +63,10 @@ pub fn run(arguments: &Arguments) -> anyhow::Result<()> {
         let name = printable(&path.to_string_lossy());
         match frame {
             Ok(frame) => {
+                if let Some(warning) = front_end.warning().filter(|warning| warnings.insert(warning.clone()))
+                {
+                    tracing::warn!("{name}: {warning}");
+                }
                 let is_calibrated = front_end.is_calibrated();
                 if is_calibrated && !frame.without_bearing.is_empty() {
                     tracing::warn!(

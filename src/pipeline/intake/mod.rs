@@ -35,6 +35,8 @@ pub struct Intake {
     /// What teammates call the observer.
     name: String,
     pub(super) cameras: Vec<Camera>,
+    /// What seems wrong with each camera's set-up.
+    camera_warnings: BTreeMap<Role, Option<Finding>>,
     /// Seconds to add to each camera's stamps.
     time_offsets: Vec<f64>,
     /// The same for bearings or sightings that another program has detected.
@@ -65,6 +67,7 @@ impl Intake {
                 _ => parameters.vision.camera.time_offset.unwrap_or_default(),
             },
             cameras,
+            camera_warnings: BTreeMap::new(),
             mountings: Mountings::new(parameters),
             observer: None,
             teammates: BTreeMap::new(),
@@ -128,7 +131,14 @@ impl Intake {
     pub fn warnings(&self) -> Vec<Finding> {
         let mountings =
             self.mountings.conflicts(&self.tf).map(|text| Finding::problem("two mountings", text));
-        mountings.chain(self.missing_tf_odometry()).chain(self.ranges_to_nobody()).collect()
+        let cameras = self.camera_warnings.values().flatten().cloned();
+        cameras.chain(mountings).chain(self.missing_tf_odometry()).chain(self.ranges_to_nobody()).collect()
+    }
+
+    /// Takes what a camera thinks of its set-up, after a message on this topic.
+    pub(super) fn set_camera_warning(&mut self, input: &Input, warning: Option<String>) {
+        let finding = warning.map(|warning| Finding::problem(&input.topic, warning));
+        self.camera_warnings.insert(input.role.clone(), finding);
     }
 
     /// Forgets all that has a stamp.
@@ -163,6 +173,8 @@ impl Intake {
                 if let Some(camera) = role.camera().and_then(|index| self.cameras.get_mut(index))
                     && let Some(sighting) = camera.take(message, false).map_err(|error| error.to_string())?
                 {
+                    let warning = camera.warning();
+                    self.set_camera_warning(input, warning);
                     self.queue_sightings(role, &sighting.detected, is_first)?;
                 }
                 Ok(Vec::new())
