@@ -1,14 +1,11 @@
 cmake_minimum_required(VERSION 3.20)
 project(mutual_localization)
 
+include(scripts/ros/prerequisites.cmake)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
-find_program(CARGO cargo PATHS "$ENV{CARGO_HOME}/bin" "$ENV{HOME}/.cargo/bin")
-if(NOT CARGO)
-  message(FATAL_ERROR "Rust is not installed. Get it from https://rustup.rs and build again.")
-endif()
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/BearingArray.msg

@@ -9,10 +9,11 @@
 
   <buildtool_depend>ament_cmake</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
-  <!-- Cargo is needed too, newer than Ubuntu's: https://rustup.rs -->
+  <!-- Rust 1.89 or later is needed too, which is newer than Ubuntu's: https://rustup.rs -->
   <build_depend>libclang-dev</build_depend>
   <build_depend>pkg-config</build_depend>
 
+  <depend>apriltag</depend>
   <depend>diagnostic_msgs</depend>
   <depend>geometry_msgs</depend>
   <depend>libopenblas-dev</depend>
@@ -25,7 +26,7 @@
   <depend>std_msgs</depend>
   <depend>tf2_msgs</depend>
   <depend>visualization_msgs</depend>
-  <!-- Used if they are sourced during the build: apriltag_msgs, isaac_ros_apriltag_interfaces, px4_msgs, vision_msgs. -->
+  <!-- Used if they are sourced before the build: apriltag_msgs, isaac_ros_apriltag_interfaces, px4_msgs, vision_msgs. -->
 
   <exec_depend>launch_ros</exec_depend>
   <exec_depend>rosidl_default_runtime</exec_depend>

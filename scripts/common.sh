@@ -1,9 +1,6 @@
 # shellcheck shell=bash
 # What the other scripts share. Sourced from the repository's root.
 
-# The AprilTag source that the crate carries, even where the system has another version.
-export APRILTAG_SYS_METHOD=raw,static
-
 fail() {
     echo "error: $*" >&2
     exit 1
@@ -31,11 +28,21 @@ install_packages() {
         apt-get install -qq -y --no-install-recommends -o DPkg::Lock::Timeout=300 "${missing[@]}" </dev/null >&2
 }
 
+# Whether the cargo on PATH is this version or later.
+has_cargo() {
+    local version
+    version=$(cargo --version 2>/dev/null | cut -d' ' -f2) || true
+    [ -n "$version" ] && printf '%s\n' "$1" "$version" | sort -CV
+}
+
 # Makes `cargo build` work, with no ROS.
 install_build_tools() {
-    command -v cargo >/dev/null || export PATH="${CARGO_HOME:-$HOME/.cargo}/bin:$PATH"
-    command -v cargo >/dev/null || fail "Rust is not installed; get it from https://rustup.rs and run this again"
-    install_packages build-essential pkg-config libopenblas-dev
+    local needed
+    needed=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' Cargo.toml)
+    has_cargo "$needed" || export PATH="${CARGO_HOME:-$HOME/.cargo}/bin:$PATH"
+    has_cargo "$needed" ||
+        fail "Rust $needed or later is needed; get it from https://rustup.rs, or run \`rustup update\`, and run this again"
+    install_packages build-essential pkg-config libopenblas-dev libapriltag-dev
 }
 
 # Installs a requirements file into .ros/venv, unless that was done since the file last changed.

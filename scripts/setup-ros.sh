@@ -22,6 +22,9 @@ mend_wheels() {
         -e "s|/opt/python/cp[0-9]+-cp[0-9]+|$venv|g"
 }
 
+grep -qxF "${ROS_DISTRO:-jazzy}" scripts/ros/distributions.txt ||
+    fail "r2r, the node's ROS client library, does not support $ROS_DISTRO;" \
+        "source one of: $(paste -sd' ' scripts/ros/distributions.txt)"
 install_build_tools
 install_packages cmake libclang-dev python3-dev python3-venv
 
@@ -45,7 +48,6 @@ export ROS_DISTRO=${ROS_DISTRO:-jazzy}
 export AMENT_PREFIX_PATH=${venv@Q}${installed_ros:+:${installed_ros@Q}}
 export CMAKE_PREFIX_PATH=\$AMENT_PREFIX_PATH
 export IDL_PACKAGE_FILTER='$(paste -sd';' scripts/ros/message-packages.txt)'
-export APRILTAG_SYS_METHOD=$APRILTAG_SYS_METHOD
 export LD_LIBRARY_PATH=${venv@Q}/lib\${LD_LIBRARY_PATH:+:\$LD_LIBRARY_PATH}
 export PATH=${venv@Q}/lib/mutual_localization:${venv@Q}/bin:\$PATH
 EOF

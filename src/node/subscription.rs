@@ -179,7 +179,8 @@ pub(super) fn missing_package(type_name: &str) -> Option<String> {
     r2r::WrappedNativeMsgUntyped::new_from(type_name).err()?;
     let package = type_name.split('/').next().unwrap_or_default();
     Some(format!(
-        "this node was built without {package}; install that package, delete build/mutual_localization and build again"
+        "this node was built without {package}; install or build that package and source its setup.bash, then \
+         delete build/mutual_localization and build again"
     ))
 }
 
