@@ -1,4 +1,6 @@
-# PX4 or ArduPilot drones behind MAVROS, each in a namespace of its own, with a tag on top.
+# PX4 or ArduPilot drones behind MAVROS, with a tag on top. Each is started with
+#   ros2 launch mavros px4.launch namespace:=NAME
+# (or apm.launch), and its node with the same namespace. For MAVROS's multi_uas.launch, see mavros_multi_uas.yaml.
 /**:
   ros__parameters:
     model:
@@ -11,6 +13,7 @@
       # camera_info is read beside it. The mounting comes from TF.
       topic: camera/image_raw
     topics:
-      # If the autopilot sends no velocity, use mavros/local_position/pose in both.
-      odom: mavros/local_position/odom
-      teammate_pattern: "/{name}/mavros/local_position/odom"
+      # With namespace:=NAME/mavros, write mavros/local_position/odom in both.
+      # If the autopilot sends no velocity, use local_position/pose in both.
+      odom: local_position/odom
+      teammate_pattern: "/{name}/local_position/odom"

@@ -1,5 +1,5 @@
 # The default settings that most robots need to look at. Copy this file, and pass it as params_file.
-# drone.yaml and ground_robot.yaml are worked examples, as are mavros.yaml, px4.yaml, vins.yaml and nav2.yaml.
+# drone.yaml and ground_robot.yaml are worked examples, as are the files for MAVROS, PX4, VINS and Nav2.
 #
 # ROS takes no list that mixes whole and decimal numbers: write [0.0, 0.0, 0.1].
 /**:

@@ -1,4 +1,7 @@
 # PX4 drones over uXRCE-DDS, each in a namespace of its own (uxrce_dds_client start -n NAME), with a tag on top.
+# The simulator calls them px4_1, px4_2 and so on, but gives instance 0 no namespace. That one is read as px4_0:
+# start its node with namespace:=px4_0.
+# Build px4_msgs and source its setup.bash before you build this package, or the node cannot read PX4's messages.
 # Leave UXRCE_DDS_SYNCT on, so that the autopilot's stamps are on the computer's clock.
 /**:
   ros__parameters:

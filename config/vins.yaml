@@ -1,4 +1,4 @@
-# Robots that run VINS-Mono or VINS-Fusion, each in a namespace of its own, with a tag on top.
+# Robots that run the ROS 2 port of VINS-Fusion, each in a namespace of its own, with a tag on top.
 /**:
   ros__parameters:
     model:
@@ -8,6 +8,7 @@
       marker_offset: [0.0, 0.0, 0.0]
     bearing_noise_deg: 0.5
     camera:
+      # VINS publishes no camera_info. If the driver has none either, set calibration_file.
       topic: cam0/image_raw
       # Every VINS sends the same frame names to /tf, so give the mounting here: body_T_cam0 of VINS's own file,
       # with its rotation as x y z w. Here the camera looks along the IMU's x.
@@ -16,6 +17,6 @@
       # VINS's td, which has the same sign.
       time_offset: 0.0
     topics:
-      # Not the path or odometry_rect of its pose graph, which jump when a loop closes.
-      odom: vins_estimator/odometry
-      teammate_pattern: "/{name}/vins_estimator/odometry"
+      # Not odometry_rect, which jumps when a loop closes. Bridged from ROS 1, it is vins_estimator/odometry in both.
+      odom: odometry
+      teammate_pattern: "/{name}/odometry"

@@ -44,17 +44,31 @@ pub(super) fn decode_as<T: DeserializeOwned>(
     type_name: &'static str,
     bytes: &[u8],
 ) -> Result<T, DecodeError> {
-    let malformed = |problem: String| DecodeError::Malformed { type_name, problem };
-    let decoded = match bytes.split_first_chunk() {
+    let decoded = decode_start(bytes).map(|(message, _)| message);
+    decoded.map_err(|problem| DecodeError::Malformed { type_name, problem })
+}
+
+/// `None` unless the struct's layout accounts for all of the message.
+pub(super) fn decode_whole<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
+    /// A writer may pad a message to a multiple of four.
+    const MAX_PADDING_BYTES: usize = 3;
+    decode_start(bytes).ok().filter(|(_, left)| *left <= MAX_PADDING_BYTES).map(|(message, _)| message)
+}
+
+/// The struct, and how many bytes are left after it.
+fn decode_start<T: DeserializeOwned>(bytes: &[u8]) -> Result<(T, usize), String> {
+    let (decoded, body) = match bytes.split_first_chunk() {
         Some((&[a, b, _, _], body)) if [a, b] == CDR_LITTLE_ENDIAN => {
-            cdr_encoding::from_bytes::<T, LittleEndian>(body)
+            (cdr_encoding::from_bytes::<T, LittleEndian>(body), body)
         }
         Some((&[a, b, _, _], body)) if [a, b] == CDR_BIG_ENDIAN => {
-            cdr_encoding::from_bytes::<T, BigEndian>(body)
+            (cdr_encoding::from_bytes::<T, BigEndian>(body), body)
         }
-        _ => return Err(malformed("it does not start as plain CDR does".into())),
+        _ => return Err("it does not start as plain CDR does".into()),
     };
-    decoded.map(|(message, _)| message).map_err(|error| malformed(error.to_string()))
+    decoded
+        .map(|(message, used)| (message, body.len().saturating_sub(used)))
+        .map_err(|error| error.to_string())
 }
 
 #[cfg(test)]

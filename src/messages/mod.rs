@@ -9,6 +9,7 @@ mod definitions;
 mod detections;
 mod geometry;
 mod markers;
+mod old_detections;
 mod ours;
 mod px4;
 mod sensors;
@@ -98,7 +99,7 @@ message_types! {
     CameraInfo = "sensor_msgs/msg/CameraInfo",
     AprilTagDetectionArray = "apriltag_msgs/msg/AprilTagDetectionArray",
     IsaacTagArray = "isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray",
-    Detection2DArray = "vision_msgs/msg/Detection2DArray",
+    Detection2DArray = "vision_msgs/msg/Detection2DArray" by Detection2DArray::decode_any_layout,
     SightingArray = "mutual_localization/msg/SightingArray",
     RangeArray = "mutual_localization/msg/RangeArray",
     BearingArray = "mutual_localization/msg/BearingArray",

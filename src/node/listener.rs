@@ -18,6 +18,7 @@ use super::worker::Event;
 use crate::geometry::Stamp;
 use crate::messages::{Odometry, RosMessage};
 use crate::observations::{MAX_TEAMMATES, TeammateId};
+use crate::parameters::stacks::{as_first_px4, left_out_for_lack_of_name};
 use crate::parameters::wiring::Wiring;
 use crate::pipeline::{Finding, Input, Role, teammate_topic};
 
@@ -40,6 +41,7 @@ pub(super) struct Listener {
     pub(super) teammates: BTreeSet<TeammateId>,
     /// Teammates that the pipeline has found on TF.
     pub(super) found: Receiver<TeammateId>,
+    pub(super) has_warned_of_nameless_robot: bool,
 }
 
 impl Listener {
@@ -85,6 +87,7 @@ impl Listener {
             if is_check_due {
                 checked = (checked + CHECK_PERIOD).max(Instant::now() - CHECK_PERIOD / 2);
                 self.check(&mut dropped);
+                self.warn_of_nameless_robot();
             }
         }
     }
@@ -121,15 +124,35 @@ impl Listener {
     }
 
     fn new_teammate_on(&self, topic: &str) -> Option<TeammateId> {
-        let name = TeammateId::new(&self.wiring.robot_of_topic(topic).filter(|name| *name != self.observer)?);
+        let robot = |topic: &str| self.wiring.robot_of_topic(topic);
+        let name = robot(topic).or_else(|| robot(&as_first_px4(topic)?));
+        let name = TeammateId::new(&name.filter(|name| *name != self.observer)?);
+        (!self.teammates.contains(&name) && self.is_unread(topic)).then_some(name)
+    }
+
+    /// Whether somebody publishes on this topic, and we do not listen.
+    fn is_unread(&self, topic: &str) -> bool {
         let topic = self.arguments.resolve(topic);
-        if self.teammates.contains(&name) || self.subscriptions.iter().any(|known| known.input.topic == topic)
-        {
-            return None;
-        }
         // A topic is also listed when it only has subscribers.
-        let publishers = self.node.get_publishers_info_by_topic(&topic, false).ok()?;
-        (!publishers.is_empty()).then_some(name)
+        self.subscriptions.iter().all(|known| known.input.topic != topic)
+            && self.node.get_publishers_info_by_topic(&topic, false).is_ok_and(|all| !all.is_empty())
+    }
+
+    /// Says once that a robot without a namespace is left out.
+    fn warn_of_nameless_robot(&mut self) {
+        let wiring = &self.wiring;
+        let is_searching = wiring.teammates.is_empty() && !wiring.are_teammates_on_tf();
+        // An observer that is on TF may well have such a topic too.
+        if is_searching
+            && !wiring.is_observer_on_tf()
+            && !self.has_warned_of_nameless_robot
+            && let Some(topic) = wiring
+                .topic_without_name()
+                .filter(|topic| as_first_px4(topic).is_none() && self.is_unread(topic))
+        {
+            tracing::warn!("{}", left_out_for_lack_of_name(topic));
+            self.has_warned_of_nameless_robot = true;
+        }
     }
 
     fn fit_subscriptions(&mut self, all: bool) {

@@ -47,6 +47,11 @@ use worker::Worker;
 /// the end for the last. This hidden topic takes the last place.
 const LAST_TOPIC: &str = "/zzzzzzzz/_mutual_localization";
 
+/// The node has failed after a good start, so starting it again may help.
+#[derive(Debug, thiserror::Error)]
+#[error("a thread of the node ended; please report this with the log")]
+pub struct Crash;
+
 /// Runs the node with this process's arguments, until SIGINT or SIGTERM.
 pub async fn run() -> anyhow::Result<()> {
     let (mut interrupt, mut terminate) = (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
@@ -84,7 +89,7 @@ pub async fn run() -> anyhow::Result<()> {
         None => listening.await,
     };
     while threads.join_next().await.is_some() {}
-    ensure!(!has_failed, "a thread of the node ended; please report this with the log");
+    ensure!(!has_failed, Crash);
     Ok(())
 }
 
@@ -125,6 +130,7 @@ fn build(arguments: Arguments) -> anyhow::Result<(Listener, Worker, Estimation, 
         subscriptions: Vec::new(),
         teammates: BTreeSet::new(),
         found,
+        has_warned_of_nameless_robot: false,
     };
     let detectors = add_cameras(&mut listener, cameras, &parameters, &inputs)?;
     inputs.into_iter().try_for_each(|input| listener.subscribe(input))?;

@@ -2,6 +2,7 @@
 
 use super::arguments::Arguments;
 use crate::observations::TeammateId;
+use crate::parameters::stacks::in_root_for_first_px4;
 use crate::parameters::wiring::{Wiring, check_topic};
 use crate::parameters::{InvalidParameter, Parameters};
 use crate::pipeline::{
@@ -33,6 +34,9 @@ pub(super) fn inputs(
     let mut add = |topic: &str, role| inputs.push(Input { topic: arguments.resolve(topic), role });
     if !wiring.is_observer_on_tf() {
         add(&wiring.topics.odom, Role::Observer);
+        if let Some(topic) = in_root_for_first_px4(&arguments.resolve(&wiring.topics.odom)) {
+            add(topic, Role::Observer);
+        }
     }
     add(TF_TOPIC, Role::Tf);
     add("/tf_static", Role::TfStatic);
@@ -51,10 +55,11 @@ pub(super) fn listed_teammates(wiring: &Wiring, observer: &str) -> Result<Vec<Te
 
 /// A teammate's odometry, unless that is on our TF, and what it may share.
 pub(super) fn inputs_of_teammate(arguments: &Arguments, wiring: &Wiring, name: &TeammateId) -> Vec<Input> {
-    let odometry =
-        Input { topic: wiring.topic_of_teammate(name.as_str()), role: Role::Teammate(name.clone()) };
-    let inputs =
-        (!wiring.are_teammates_on_tf()).then_some(odometry).into_iter().chain(shared_inputs(wiring, name));
+    let (topic, own) = (wiring.topic_of_teammate(name.as_str()), arguments.resolve(&wiring.topics.odom));
+    let in_root = in_root_for_first_px4(&topic).filter(|in_root| *in_root != own);
+    let topics = [topic.as_str()].into_iter().chain(in_root).filter(|_| !wiring.are_teammates_on_tf());
+    let odometry = topics.map(|topic| Input { topic: topic.into(), role: Role::Teammate(name.clone()) });
+    let inputs = odometry.chain(shared_inputs(wiring, name));
     inputs.map(|input| Input { topic: arguments.resolve(&input.topic), ..input }).collect()
 }
 

@@ -5,6 +5,7 @@
 mod estimation;
 pub mod load;
 mod robot;
+pub mod stacks;
 pub mod vision;
 pub mod wiring;
 

@@ -6,7 +6,7 @@ use super::{InvalidParameter, check_range};
 use crate::observations::MAX_TEAMMATES;
 
 /// Stands for a robot's name in patterns of topics and frames.
-const NAME: &str = "{name}";
+pub(super) const NAME: &str = "{name}";
 
 /// Parameters of topics and frames.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -167,7 +167,7 @@ pub fn with_name(pattern: &str, name: &str) -> String {
 }
 
 /// The one word that stands in `text` where `pattern` has `{name}`.
-fn name_in<'a>(text: &'a str, pattern: &str) -> Option<&'a str> {
+pub(crate) fn name_in<'a>(text: &'a str, pattern: &str) -> Option<&'a str> {
     let (before, after) = pattern.split_once(NAME)?;
     text.strip_prefix(before)?.strip_suffix(after).filter(|name| !name.is_empty() && !name.contains('/'))
 }

@@ -3,6 +3,7 @@
 pub mod bag;
 mod error;
 pub mod folder;
+mod near_miss;
 mod reader;
 mod staged;
 mod tally;
@@ -21,6 +22,7 @@ use crate::geometry::{Stamp, Trajectory};
 use crate::messages::{DecodeError, Message};
 use crate::observations::{MAX_BEARINGS, Observations, TeammateId};
 use crate::parameters::load::{LoadError, Loader};
+use crate::parameters::stacks::robot_in_namespace;
 use crate::parameters::vision::DetectorType;
 use crate::parameters::{OBSERVER_NAME, Parameters};
 use crate::pipeline::{Datum, Input, Intake};
@@ -97,6 +99,10 @@ impl Recording {
     ) -> Result<(Self, Parameters)> {
         let (path, others) =
             paths.split_first().ok_or_else(|| RecordingError::new(Path::new("INPUT"), "is missing"))?;
+        let is_in_bag = path.is_file() && path.with_file_name("metadata.yaml").exists();
+        let known =
+            if Folder::is_at(path) { &folder::NAMES[..] } else { &[folder::PARAMETERS, folder::TRUTH] };
+        near_miss::warn(&if is_in_bag { path.with_file_name(".") } else { path.clone() }, known);
         if let Some(folder) = paths.iter().find(|path| Folder::is_at(path)) {
             if !others.is_empty() {
                 let problem =
@@ -111,18 +117,25 @@ impl Recording {
             return Ok((recording, parameters));
         }
         let (mut bag, in_bag) = (Bag::open_all(path, others)?, |problem| RecordingError::new(path, problem));
+        let names: Vec<_> = bag.topics().iter().map(|topic| topic.name.as_str()).collect();
+        let finish = |settings: &Loader| {
+            settings.finish().map(|mut parameters| {
+                parameters.wiring.adopt_layout_of(&names);
+                parameters
+            })
+        };
         let found = match namespace {
             Some(namespace) => namespace.into(),
             None => {
                 // A first look, at what all robots share. Whatever is wrong with it is reported below.
-                let look = || settings(None).or_else(|_| settings(Some("/")))?.finish();
+                let look = || finish(&settings(None).or_else(|_| settings(Some("/")))?);
                 let shared =
                     tracing::subscriber::with_default(NoSubscriber::default(), look).unwrap_or_default();
                 bag::observer_namespace(bag.topics(), &shared.wiring).map_err(in_bag)?
             }
         };
         let settings = settings(namespace.or(Some(found.as_str()).filter(|found| !found.is_empty())))?;
-        let mut parameters = settings.finish()?.as_seen_by(found.trim_matches('/'));
+        let mut parameters = finish(&settings)?.as_seen_by(robot_in_namespace(&found));
         let selection =
             bag::select(&bag, &mut parameters, &found, settings.is_set("detector.type")).map_err(in_bag)?;
         bag.align(&selection, &parameters)?;

@@ -9,6 +9,7 @@ use crate::localizer::{Localizer, Rejected};
 use crate::observations::{Observations, TeammateId};
 use crate::parameters::Parameters;
 use crate::parameters::load::Loader;
+use crate::parameters::stacks::robot_in_namespace;
 use crate::pipeline::{Datum, Intake};
 
 /// A recording folder or a bag, read as `mutloc` reads it. `examples/replay_team.rs` shows its use.
@@ -38,7 +39,7 @@ impl RecordingReader {
         })?;
         let intake = Intake::new(&parameters).map_err(|error| RecordingError::new(path, error))?;
         let intake = intake.named(match &recording {
-            Recording::Bag(_, selection) => &selection.namespace,
+            Recording::Bag(_, selection) => robot_in_namespace(&selection.namespace),
             Recording::Folder(_) => namespace.unwrap_or_default(),
         });
         Ok(Self { recording, parameters, intake })

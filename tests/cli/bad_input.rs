@@ -99,3 +99,24 @@ fn a_teammates_sightings_that_miss_its_odometry_are_named() {
     assert!(answer["warnings"][0].as_str().unwrap().contains("the sightings of robot2 are not used"));
     assert_eq!(answer["teammates"]["robot2"]["seen_by"], serde_json::json!(["observer"]));
 }
+
+#[test]
+fn a_near_miss_of_a_known_name_gets_a_warning() {
+    let desk = Desk::with_scene("--scene team --teammates 2 --duration 2");
+    desk.ok("simulate bag --bag mcap --duration 2");
+    desk.write("scene/params.yaml.bak", "");
+    assert!(!desk.ok("solve scene").stderr.contains("is not read"));
+    desk.write("scene/range.csv", "");
+    for (known, typed) in [
+        ("scene/teammate_bearings", "scene/teammates_bearings"),
+        ("scene/params.yaml", "scene/params.yml"),
+        ("scene/truth", "scene/ground_truth"),
+        ("bag/params.yaml", "bag/Params.yaml"),
+    ] {
+        std::fs::rename(desk.path(known), desk.path(typed)).unwrap();
+        let (folder, name) = known.split_once('/').unwrap();
+        let log = desk.run(&format!("solve {folder}")).stderr;
+        assert!(log.contains(&format!("{typed}: is not read; if it is meant as {name}, rename it")), "{log}");
+    }
+    assert!(desk.run("solve scene").stderr.contains("range.csv: is not read; if it is meant as ranges.csv"));
+}

@@ -1,8 +1,10 @@
 """Odometry and detections as other stacks publish them."""
 
+import itertools
+
 import numpy as np
 import pytest
-from client import BEST_EFFORT, LATCHED, fill, quaternion, seconds_of, tf_message, vector
+from client import BEST_EFFORT, LATCHED, PROGRAMS, fill, quaternion, seconds_of, tf_message, vector
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from images import header, pinhole
 from isaac_ros_apriltag_interfaces.msg import AprilTagDetection, AprilTagDetectionArray
@@ -15,7 +17,7 @@ from sensor_msgs.msg import CameraInfo
 from tf2_msgs.msg import TFMessage
 from vision_msgs.msg import Detection2D, Detection2DArray
 
-from mutual_localization.msg import BearingArray, SightingArray
+from mutual_localization.msg import BearingArray, CorrespondenceArray, SightingArray
 
 NED_FROM_ENU = Rotation.from_matrix([[0, 1, 0], [1, 0, 0], [0, 0, -1]])
 FLU_FROM_FRD = Rotation.from_rotvec([np.pi, 0, 0])
@@ -51,6 +53,58 @@ def test_each_teammate_has_odometry_of_another_type(ros):
     player.connect()
     player.play(25)
     player.assert_right()
+
+
+def config(name):
+    return "--params-file", PROGRAMS.parents[1] / f"share/mutual_localization/config/{name}.yaml"
+
+
+def test_px4s_instance_0_is_read_from_the_root(ros):
+    topics = "/fmu/out/vehicle_odometry", "/px4_1/fmu/out/vehicle_odometry"
+    for topic in topics:
+        ros.advertise(topic, VehicleOdometry, BEST_EFFORT)
+    heard = {name: ros.record(f"/{name}/correspondences", CorrespondenceArray) for name in ("px4_0", "px4_1")}
+    for name in heard:
+        ros.start_node(config("px4"), namespace=f"/{name}")
+    micros = itertools.count(START * 10**6, 50_000)
+
+    def send():
+        message = VehicleOdometry(timestamp=next(micros), pose_frame=1, q=np.float32([1, 0, 0, 0]))
+        for topic in topics:
+            ros.publish(topic, message)
+
+    def teammates():
+        return {it[-1].observer: [one.name for one in it[-1].teammates] for it in heard.values() if it}
+
+    ros.wait(lambda: teammates() == {"px4_0": ["px4_1"], "px4_1": ["px4_0"]}, "each to list the other", send)
+    for node in heard:
+        status = f"{node}/mutual_localization: {topics[0]}"
+        ros.wait(lambda it=status: it in ros.statuses and ros.statuses[it].message == "ok", status, send)
+
+
+@pytest.mark.parametrize(
+    ("name", "namespace", "topics"),
+    [
+        ("vins", "/uav1", ["/uav1/odometry", "/uav2/odometry"]),
+        ("mavros", "/uav1", ["/uav1/local_position/odom", "/uav2/local_position/odom"]),
+        (
+            "mavros_multi_uas",
+            "/mavros/uas_1",
+            ["/mavros/uas_1/local_position/odom", "/mavros/uas_2/local_position/odom"],
+        ),
+    ],
+)
+def test_the_node_listens_where_each_stack_publishes(ros, name, namespace, topics):
+    for topic in topics:
+        ros.advertise(topic, Odometry, BEST_EFFORT)
+    ros.start_node(config(name), namespace=namespace)
+    ros.connect(*topics)
+
+
+def test_odometry_without_a_namespace_gets_a_warning(ros):
+    ros.advertise("/odom", Odometry)
+    node = ros.start_node(*BEARINGS)
+    ros.wait(lambda: "/odom: is not read, as it has no namespace" in node.output(), "the warning")
 
 
 def test_a_team_whose_odometry_is_on_tf_alone(ros):
@@ -104,3 +158,18 @@ def test_other_detectors_give_bearings_and_sightings(ros, detector, topic, make)
     assert np.allclose(vector(bearings[-1].directions[0]) * length, [0.2, 0, 1], atol=0.003)
     assert np.allclose(vector(sightings[-1].directions[0]) * length, [1, -0.2, 0], atol=0.003)
     assert abs(sightings[-1].horizontal_view - 2 * np.arctan(0.8)) < 0.01
+
+
+def test_a_cameras_warning_reaches_the_diagnostics_and_ends(ros):
+    ros.start_node("detector.type:=vision_msgs", "camera.rotation:=[-0.5, 0.5, -0.5, 0.5]")
+    ros.advertise("/a/camera_info", CameraInfo, LATCHED).publish(pinhole(1280, 960, 400.0))
+    ros.advertise("/a/detections", Detection2DArray)
+    times = itertools.count(START)
+
+    def send(reach):
+        array = as_box(reach - (time := next(times)) % 5 * 100, 240.0)
+        array.header = header(time)
+        ros.publish("/a/detections", array)
+
+    ros.wait_for_problem("/a/detections", "in the top left 600x240 pixels", lambda: send(600.0))
+    ros.wait(lambda: "/a/detections" not in ros.problems(), "the warning to end", lambda: send(1200.0))

@@ -1,6 +1,7 @@
 """Bags laid out as real robots record them, written by rosbags: ROS 1, the usual stacks, and a bag for each robot."""
 
 import json
+import re
 import subprocess
 from dataclasses import replace
 
@@ -12,7 +13,20 @@ from rosbags import rosbag1
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from scipy.spatial.transform import Rotation
-from test_bags import BEARINGS, MUTLOC, ROOT, STORE, camera_frames, frames, header, make, mutloc, poses, write_bag
+from test_bags import (
+    BEARINGS,
+    MUTLOC,
+    ROOT,
+    STORE,
+    camera_frames,
+    frames,
+    header,
+    make,
+    mutloc,
+    poses,
+    read_bag,
+    write_bag,
+)
 
 TF = "tf2_msgs/msg/TFMessage"
 for path in sorted([*ROOT.glob("scripts/ros/*/msg/*.msg"), *ROOT.glob("msg/*Array.msg")]):
@@ -21,6 +35,7 @@ for path in sorted([*ROOT.glob("scripts/ros/*/msg/*.msg"), *ROOT.glob("msg/*Arra
         STORE.register(get_types_from_msg(path.read_text(), name))
 
 WHOLE_IMAGE = make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+WORLD_VELOCITY = [1.0, -2.0, 0.5]
 OPTICAL = [-0.5, 0.5, -0.5, 0.5]
 MOUNTING = ["-p", "camera.translation:=[0.1,0,0]", "-p", f"camera.rotation:={OPTICAL}"]
 
@@ -78,13 +93,29 @@ def camera(scene, tf_static="/tf_static", body="base_link", topic="/robot0/beari
         yield topic, nanos, STORE.types[BEARINGS](header(nanos, "lens"), directions, tracks)
 
 
-def mavros(scene):
+def mavros(scene, namespace="/{}/mavros"):
+    """The pose topics of MAVROS 2's plugins, and a setpoint. Each plugin's lie right below MAVROS's namespace."""
     for robot, nanos, pose in robots(scene):
-        stamped = make("geometry_msgs/PoseStamped", header(nanos, "map"), pose)
-        yield f"/{robot}/mavros/local_position/odom", nanos, odometry(nanos, "map", "base_link", pose)
-        yield f"/{robot}/mavros/local_position/pose", nanos, stamped
-        yield f"/{robot}/mavros/setpoint_position/local", nanos, replace(stamped, pose=pose_of([1, 2, 3]))
-    yield from camera(scene)
+        stamped, under = make("geometry_msgs/PoseStamped", header(nanos, "map"), pose), namespace.format(robot)
+        elsewhere = pose_of([1, 2, 3])
+        yield f"{under}/local_position/odom", nanos, odometry(nanos, "map", "base_link", pose)
+        yield f"{under}/local_position/pose", nanos, stamped
+        yield f"{under}/setpoint_position/local", nanos, replace(stamped, pose=elsewhere)
+        if nanos % 10**9 == 0:
+            yield f"{under}/global_position/local", nanos, odometry(nanos, "map", "base_link", elsewhere)
+            yield f"{under}/global_position/gp_lp_offset", nanos, replace(stamped, pose=elsewhere)
+    yield from camera(scene, topic=namespace.format("robot0").removesuffix("/mavros") + "/bearings")
+
+
+def mavros_px4_launch(scene):
+    """As `ros2 launch mavros px4.launch namespace:=NAME` has them."""
+    return mavros(scene, "/{}")
+
+
+def mavros_multi_uas(scene):
+    """As MAVROS's multi_uas.launch has them. It counts from 1."""
+    for topic, *rest in mavros(scene, "/mavros/{}"):
+        yield re.sub(r"robot(\d)", lambda it: f"uas_{int(it[1]) + 1}", topic), *rest
 
 
 def px4(scene):
@@ -100,13 +131,34 @@ def px4(scene):
     yield from camera(scene, None)
 
 
-def vins(scene):
+def px4_simulation(scene, observer=0, camera_namespace=None):
+    """As PX4's rcS names its instances: px4_1 and so on, but instance 0 has no namespace."""
+    for topic, *rest in px4(scene):
+        robot, name = topic.removeprefix("/robot").split("/", 1)
+        instance = (int(robot) + observer) % 4
+        namespace = f"/px4_{instance}" if instance else ""
+        yield f"{camera_namespace if name == 'bearings' and camera_namespace else namespace}/{name}", *rest
+
+
+def vins(scene, node=""):
+    """Every pose and image topic of VINS-Fusion's ROS 2 port. Its twist is in the world frame."""
     for robot, nanos, pose in robots(scene):
-        yield f"/{robot}/vins_estimator/odometry", nanos, odometry(nanos, "world", "world", pose)
-        for other in "camera_pose", "extrinsic":
-            yield f"/{robot}/vins_estimator/{other}", nanos, odometry(nanos, "world", "", pose_of([0.1, 0, 0]))
+        under, elsewhere = f"/{robot}{node}", pose_of([0.1, 0, 0])
+        for name, child in ("odometry", "world"), ("imu_propagate", ""):
+            message = odometry(nanos, "world", child, pose)
+            message.twist.twist.linear = make("geometry_msgs/Vector3", *WORLD_VELOCITY)
+            yield f"{under}/{name}", nanos, message
         yield "/tf", nanos, tf(nanos, "world", "body", pose)
+        if nanos % 10**9 == 0:
+            for other in "camera_pose", "keyframe_pose", "extrinsic", "odometry_rect":
+                yield f"{under}/{other}", nanos, odometry(nanos, "world", "", elsewhere)
+            drawn = make("sensor_msgs/Image", header(nanos, "world"), 1, 1, "bgr8", 0, 3, np.zeros(3, np.uint8))
+            yield f"{under}/image_track", nanos, drawn
     yield from camera(scene, None)
+
+
+def vins_in_ros1(scene):
+    return vins(scene, "/vins_estimator")
 
 
 def nav2(scene, *, has_odom=True):
@@ -136,15 +188,128 @@ def poses_with_covariance(scene):
     yield from camera(scene)
 
 
-@pytest.mark.parametrize("stack", [mavros, px4, vins, nav2])
-def test_each_stack_works_with_its_parameter_file(stack, tmp_path):
-    scene, settings = tmp_path / "scene", ["--params-file", ROOT / f"config/{stack.__name__}.yaml", *MOUNTING]
+@pytest.mark.parametrize(
+    ("stack", "config"),
+    [
+        (mavros_px4_launch, "mavros"),
+        (mavros_multi_uas, "mavros_multi_uas"),
+        (px4, "px4"),
+        (vins, "vins"),
+        (nav2, "nav2"),
+    ],
+)
+def test_each_stack_works_with_its_parameter_file(stack, config, tmp_path):
+    scene, settings = tmp_path / "scene", ["--params-file", ROOT / f"config/{config}.yaml", *MOUNTING]
     mutloc("simulate", scene, *settings)
     bag = write_bag(tmp_path / "bag", stack(scene))
     # VINS's file leaves the camera's place to its user. The others give it, or have it on TF.
     settings = settings[: 4 if stack is vins else 2]
     for command in "solve", "replay":
         assert_same(frames(command, bag, *settings), frames(command, scene), 1e-3)
+    # The node has only the names in the file to go by.
+    assert "no topic fits" not in run("solve", bag, *settings).stderr
+
+
+def named_frames(bag, *arguments):
+    teammates = json.loads(mutloc("solve", bag, "--json", *arguments))["teammates"]
+    return list(teammates), np.array([it["translation"] + it["rotation"] for it in teammates.values()])
+
+
+ROBOTS, UAS = ["robot1", "robot2", "robot3"], ["uas_2", "uas_3", "uas_4"]
+
+
+@pytest.mark.parametrize(
+    ("layout", "config", "names"),
+    [
+        (mavros, "mavros", ROBOTS),
+        (mavros_multi_uas, "mavros", UAS),
+        (mavros_multi_uas, None, UAS),
+        (vins_in_ros1, "vins", ROBOTS),
+        (px4_simulation, "px4", ["px4_1", "px4_2", "px4_3"]),
+        (lambda scene: px4_simulation(scene, 0, "/px4_0"), "px4", ["px4_1", "px4_2", "px4_3"]),
+        (lambda scene: px4_simulation(scene, 0, "/px4_0"), None, ["px4_1", "px4_2", "px4_3"]),
+    ],
+)
+def test_a_stacks_other_layouts_are_read_too(flight, tmp_path, layout, config, names):
+    settings = ["--params-file", ROOT / f"config/{config}.yaml"] if config else ["-p", "model.motion:=gravity"]
+    bag = write_bag(tmp_path / "bag", layout(flight[0]))
+    found, frames = named_frames(bag, *settings, *MOUNTING, "-p", "bearing_noise_deg:=1")
+    assert found == names
+    assert_same(frames, flight[1], 1e-3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [[], ["--params-file", ROOT / "config/px4.yaml"], ["-p", "teammates:=[px4_0,px4_1,px4_2,px4_3]"]],
+    ids=["found", "by the pattern", "listed"],
+)
+def test_px4s_instance_0_is_a_teammate(flight, tmp_path, settings):
+    bag = write_bag(tmp_path / "bag", px4_simulation(flight[0], observer=1))
+    names, found = named_frames(bag, *settings, *MOUNTING, "-p", "model.motion:=gravity", "-p", "bearing_noise_deg:=1")
+    assert names == ["px4_0", "px4_2", "px4_3"]
+    assert_same(found, flight[1][[2, 0, 1]], 1e-3)
+
+
+def test_another_robot_without_a_namespace_is_not_left_out_in_silence(flight, tmp_path):
+    messages = [(topic.removeprefix("/robot3"), *rest) for topic, *rest in mavros(flight[0])]
+    done = run("solve", write_bag(tmp_path / "bag", messages), "--json")
+    assert list(json.loads(done.stdout)["teammates"]) == ["robot1", "robot2"]
+    assert "/mavros/local_position/odom: is not read, as it has no namespace" in done.stderr
+
+
+@pytest.mark.parametrize("source", ["odometry", "imu_propagate", "in the body"])
+def test_a_teammates_twist_is_published_in_its_body_frame(flight, tmp_path, source):
+    messages, topic = list(vins(flight[0])), source.replace("in the body", "odometry")
+    for name, _, message in messages:
+        if name.endswith(topic):
+            message.twist.covariance[0] = 4.0
+            message.child_frame_id = "base_link" if source == "in the body" else message.child_frame_id
+    settings = "-p", f"topics.odom:={topic}", "-p", f"topics.teammate_pattern:=/{{name}}/{topic}", *MOUNTING
+    mutloc("replay", write_bag(tmp_path / "bag", messages), *settings, "--output", tmp_path / "out.mcap")
+    (published,) = [it for name, it in read_bag(tmp_path / "out.mcap").items() if name.endswith("robot1/odom")]
+    given = {nanos: it.pose.pose.orientation for name, nanos, it in messages if name == f"/robot1/{topic}"}
+    assert len(published) > 10
+    for message in published:
+        q, velocity = given[message.header.stamp.sec * 10**9 + message.header.stamp.nanosec], message.twist.twist.linear
+        turn = np.eye(3) if source == "in the body" else Rotation.from_quat([q.x, q.y, q.z, q.w]).inv().as_matrix()
+        assert np.allclose([velocity.x, velocity.y, velocity.z], turn @ WORLD_VELOCITY, atol=1e-6)
+        assert np.allclose(message.twist.covariance.reshape(6, 6)[:3, :3], 4 * np.outer(turn[:, 0], turn[:, 0]))
+
+
+@pytest.fixture(scope="module")
+def with_other_types(flight, tmp_path_factory):
+    messages = list(mavros(flight[0]))
+    for topic in "/robot0/other", "/robot2/other", "/robot4/odom":
+        messages.append((topic, messages[0][1], make("std_msgs/String", "")))
+    return write_bag(tmp_path_factory.mktemp("types") / "bag", messages)
+
+
+@pytest.mark.parametrize(
+    ("settings", "topic", "listed"),
+    [
+        (["topics.odom:=other"], "/robot0/other", "nav_msgs/msg/Odometry, geometry_msgs/msg/PoseStamped"),
+        (["camera.topic:=other"], "/robot0/other", "vision_msgs/msg/Detection2DArray"),
+        (["cameras.rear.topic:=other", "detector.type:=blob"], "/robot0/other", "sensor_msgs/msg/CompressedImage"),
+        (["topics.bearings:=other"], "/robot0/other", "mutual_localization/msg/BearingArray"),
+        (["topics.ranges:=other"], "/robot0/other", "mutual_localization/msg/RangeArray"),
+        (["topics.sightings_pattern:=/{name}/other", "teammates:=[robot2]"], "/robot2/other", "SightingArray"),
+        (["topics.teammate_pattern:=/{name}/other", "teammates:=[robot2]"], "/robot2/other", "VehicleOdometry"),
+        (["topics.teammates:=[/robot2/other]", "teammates:=[robot2]"], "/robot2/other", "nav_msgs/msg/Odometry"),
+        (["teammates:=[robot1,robot4]"], "/robot4/odom", "nav_msgs/msg/Odometry"),
+    ],
+)
+def test_a_named_topic_of_another_type_is_an_error(with_other_types, settings, topic, listed):
+    done = run("solve", with_other_types, *(f"-p{setting}" for setting in settings))
+    parameter = settings[0].split(":=")[0]
+    assert done.returncode == 1
+    assert f"{topic}, which `{parameter}` names, has the type std_msgs/msg/String" in done.stderr
+    assert listed in done.stderr
+
+
+def test_a_topic_of_another_type_that_is_not_named_is_a_warning(with_other_types):
+    done = run("solve", with_other_types)
+    assert done.returncode == 0
+    assert re.search("robot4 is left out, as a std_msgs/msg/String .* nav_msgs/msg/Odometry", done.stderr)
 
 
 @pytest.mark.parametrize(
@@ -155,7 +320,9 @@ def test_each_stack_works_with_its_parameter_file(stack, tmp_path):
         (mavros, ["--namespace", "robot0", "-p", "topics.teammate_pattern:=/{name}/mavros/local_position/odom"]),
         (mavros, ["-p", "teammates:=[robot0,robot1,robot2,robot3]"]),
         (px4, MOUNTING),
+        (mavros_px4_launch, []),
         (vins, MOUNTING),
+        (vins_in_ros1, MOUNTING),
         (lambda scene: nav2(scene, has_odom=False), []),
         (one_tf_tree, ["--namespace", "robot0"]),
         (poses_with_covariance, []),
@@ -169,7 +336,7 @@ def test_odometry_is_found_without_naming_it(flight, tmp_path, layout, arguments
 
 @pytest.mark.parametrize("name", ["mavros/setpoint_position/local", "goalPose", "set_point", "planner/pos_cmd"])
 def test_a_setpoint_is_never_taken_for_odometry(flight, tmp_path, name):
-    messages = [it for it in mavros(flight[0]) if not it[0].startswith("/robot0/mavros/local_position")]
+    messages = [it for it in mavros(flight[0]) if not re.match("/robot0/mavros/(local|global)_position", it[0])]
     messages = [(topic.replace("mavros/setpoint_position/local", name), *rest) for topic, *rest in messages]
     done = run("solve", write_bag(tmp_path / "bag", messages), "--namespace", "robot0")
     assert done.returncode == 1 and "the observer's odometry on /robot0/odom" in done.stderr

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use mutual_localization::Parameters;
 use mutual_localization::parameters::OBSERVER_NAME;
+use mutual_localization::parameters::stacks::robot_in_namespace;
 use mutual_localization::recording::{Recording, folder};
 
 use crate::options::{Common, html_path};
@@ -32,7 +33,7 @@ pub struct Opened {
 impl Opened {
     /// What its teammates call the observer.
     pub fn observer(&self) -> &str {
-        if self.namespace.is_empty() { OBSERVER_NAME } else { &self.namespace }
+        if self.namespace.is_empty() { OBSERVER_NAME } else { robot_in_namespace(&self.namespace) }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Odometry that comes on a topic of its own.
 
+use nalgebra::Matrix6;
+
 use super::{Datum, Frames, Intake, checked_stamp};
 use crate::geometry::{Pose, Stamp, Vec3};
 use crate::messages::{Message, Odometry, TwistWithCovariance, VehicleOdometry};
@@ -32,10 +34,29 @@ impl AutopilotState {
     }
 }
 
+/// A twist is in the child frame. VINS gives its own in the world: it calls the child `world` too, or on
+/// `imu_propagate` names none.
+fn twist_in_body(odometry: Odometry) -> TwistWithCovariance {
+    let (parent, child) = (frame_name(&odometry.header.frame_id), frame_name(&odometry.child_frame_id));
+    let is_in_parent = if child.is_empty() { parent == "world" } else { child == parent };
+    let (true, Ok(pose)) = (is_in_parent, odometry.pose.pose.checked()) else { return odometry.twist };
+    let (twist, body_from_world) =
+        (odometry.twist, pose.rotation.inverse().to_rotation_matrix().into_inner());
+    let mut jacobian = Matrix6::zeros();
+    for first in [0, 3] {
+        jacobian.fixed_view_mut::<3, 3>(first, first).copy_from(&body_from_world);
+    }
+    TwistWithCovariance {
+        linear: (body_from_world * Vec3::from(twist.linear)).into(),
+        angular: (body_from_world * Vec3::from(twist.angular)).into(),
+        covariance: (jacobian * Matrix6::from(twist.covariance) * jacobian.transpose()).into(),
+    }
+}
+
 impl Intake {
     /// The speeds that a message gives, in the body's axes as its pose has them. Zero if it gives none.
     pub fn twist(&self, role: &Role, message: &Message) -> TwistWithCovariance {
-        self.odometry_in(role, message).map(|odometry| odometry.twist).unwrap_or_default()
+        self.odometry_in(role, message).map(twist_in_body).unwrap_or_default()
     }
 
     fn odometry_in(&self, role: &Role, message: &Message) -> Option<Odometry> {

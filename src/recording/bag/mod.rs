@@ -7,6 +7,7 @@
 mod files;
 mod mcap;
 mod metadata;
+mod named_topics;
 mod odometry;
 mod poses;
 mod recorders;
@@ -34,7 +35,7 @@ pub use write::{BagWriter, Storage};
 use super::error::Result;
 use super::timing::{Span, joined};
 use crate::geometry::Stamp;
-use crate::messages::{DecodeError, Message, RosMessage, TfMessage};
+use crate::messages::{DecodeError, Detection2DArray, Message, RosMessage, TfMessage};
 use recorders::Recorder;
 use ros1_message::Shape;
 
@@ -209,8 +210,11 @@ impl Bag {
         };
         let cdr = shape.to_cdr(&record.bytes).ok_or_else(|| DecodeError::Malformed {
             type_name: "ROS 1 message",
-            problem: format!("it is not laid out as {type_name} is in ROS 2"),
+            problem: format!("it is not laid out as the released {type_name} is"),
         })?;
+        if type_name == Detection2DArray::TYPE {
+            return Detection2DArray::decode_ros1_layout(&cdr).map(Message::from);
+        }
         Message::decode(type_name, &cdr)
     }
 }

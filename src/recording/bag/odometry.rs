@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Bag;
-use super::search::{Search, USUAL_ODOMETRY, among, may_be_odometry, namespace_of};
+use super::search::{PLAIN_ODOMETRY, Search, USUAL_ODOMETRY, among, may_be_odometry, namespace_of};
 use crate::messages::{Odometry, PoseStamped, RosMessage};
 use crate::observations::{MAX_TEAMMATES, TeammateId};
+use crate::parameters::stacks::{as_first_px4, left_out_for_lack_of_name, robot_in_namespace};
 use crate::parameters::wiring::{Topics, Wiring, with_name};
 use crate::pipeline::Role;
 
@@ -20,7 +21,8 @@ pub(super) type Teammates = BTreeMap<TeammateId, Option<String>>;
 
 /// The observer's topic, or `None` if it is on TF. `wiring` is changed to name what was found there.
 pub(super) fn observer(bag: &Bag, search: &Search, wiring: &mut Wiring) -> Result<Option<String>, String> {
-    let (expected, tf) = (search.resolve(&wiring.topics.odom), search.own_or_global("tf", &Role::Tf));
+    let own = |topic: &str| search.published_name(search.resolve(topic), &Role::Observer);
+    let (expected, tf) = (own(&wiring.topics.odom), search.own_or_global("tf", &Role::Tf));
     let (has_poses, name) = (|topic: &String| search.has(topic, &Role::Observer), search.namespace.get(1..));
     if wiring.is_observer_on_tf() {
         let need = format!("the observer's odometry on {tf}, since `odom_frame` is set");
@@ -31,7 +33,8 @@ pub(super) fn observer(bag: &Bag, search: &Search, wiring: &mut Wiring) -> Resul
     }
     if wiring.topics.odom == Topics::default().odom {
         let like_teammates = name.map(|name| wiring.topic_of_teammate(name));
-        let mut usual = like_teammates.into_iter().chain(USUAL_ODOMETRY.map(|it| search.resolve(it)));
+        let mut usual =
+            like_teammates.into_iter().chain(USUAL_ODOMETRY.map(own)).chain([own(PLAIN_ODOMETRY)]);
         let candidates = own_candidates(search, wiring);
         if let Some(topic) = usual.find(has_poses).or_else(|| only(&candidates).map(String::from)) {
             return Ok(Some(topic));
@@ -88,12 +91,17 @@ pub(super) fn teammates(
     let others = |role| Vec::from_iter(search.all(role).into_iter().filter(|topic| !is_own(topic)));
     let by_parameters = |wiring: &Wiring| -> BTreeMap<String, String> {
         if wiring.teammates.is_empty() {
-            let named = |topic: &str| Some((wiring.robot_of_topic(topic)?, topic.to_owned()));
+            let robot = |topic: &str| {
+                wiring.robot_of_topic(topic).or_else(|| wiring.robot_of_topic(&as_first_px4(topic)?))
+            };
+            let named = |topic: &str| Some((robot(topic)?, topic.to_owned()));
             return others(&any_teammate).into_iter().filter_map(named).collect();
         }
         // One list may serve a whole team, and so name the observer too.
         let listed = wiring.teammates.iter().filter(|name| search.namespace.get(1..) != Some(name));
-        let listed = listed.map(|name| (name.clone(), search.resolve(&wiring.topic_of_teammate(name))));
+        let topic =
+            |name| search.published_name(search.resolve(&wiring.topic_of_teammate(name)), &any_teammate);
+        let listed = listed.map(|name| (name.clone(), topic(name)));
         listed.filter(|(_, topic)| Some(topic.as_str()) != observer).collect()
     };
     let mut found = by_parameters(wiring);
@@ -150,23 +158,33 @@ pub(super) fn teammates(
     for topic in search.topics.iter().filter(|topic| topic.count > 0 && !has_poses(&topic.name)) {
         if let Some(name) = wiring.robot_of_topic(&topic.name).filter(|_| !is_own(&topic.name)) {
             tracing::warn!(
-                "{}: {name} is left out, as a {} is not read as odometry",
+                "{}: {name} is left out, as a {} is not read as odometry; these are: {}",
                 topic.name,
-                topic.type_name
+                topic.type_name,
+                any_teammate.types().join(", ")
             );
         }
+    }
+    // The topic that a robot without a namespace would have, by the pattern or like the observer.
+    let like_own = observer.and_then(|topic| topic.strip_prefix(search.namespace.as_str()));
+    let is_unread = |topic: &&str| has_poses(topic) && !is_own(topic) && found.values().all(|it| it != topic);
+    if let Some(topic) = wiring.topic_without_name().into_iter().chain(like_own).find(is_unread)
+        && wiring.teammates.is_empty()
+    {
+        tracing::warn!("{}", left_out_for_lack_of_name(topic));
     }
     within_limit(found.into_iter().map(|(name, topic)| (TeammateId::new(&name), Some(topic))).collect())
 }
 
 /// The robots that have a topic of the observer's name or of a usual one, the likelier topics first.
 fn named_alike<'a>(topics: &[&'a str], own_name: Option<&str>) -> Vec<(String, &'a str)> {
-    let shortest = |topic| USUAL_ODOMETRY.iter().find_map(|name| namespace_of(topic, name));
     let called = |name: &str| {
         let robot_of = |topic: &&'a str| {
-            let namespace = namespace_of(topic, name)?;
-            let namespace = shortest(topic).or(may_be_odometry(topic).then_some(namespace))?;
-            Some((namespace.strip_prefix('/')?.replace('/', "_"), *topic))
+            let full_name = as_first_px4(topic).unwrap_or(topic.to_string());
+            let namespace = namespace_of(&full_name, name)?;
+            let shortest = USUAL_ODOMETRY.iter().find_map(|name| namespace_of(&full_name, name));
+            let namespace = shortest.or(may_be_odometry(topic).then_some(namespace))?;
+            (!namespace.is_empty()).then(|| (robot_in_namespace(namespace).replace('/', "_"), *topic))
         };
         topics.iter().filter_map(robot_of).collect::<Vec<_>>()
     };

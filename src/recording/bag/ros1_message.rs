@@ -1,4 +1,4 @@
-//! Turns a ROS 1 message into the CDR of the ROS 2 type with its name.
+//! Turns a ROS 1 message into CDR. For most types that gives the ROS 2 type with its name.
 //!
 //! Both are little-endian, with a count before each string and list. ROS 1 pads nothing, ends no string with a
 //! zero, and starts each header with a sequence number.
@@ -6,6 +6,23 @@
 use std::collections::BTreeMap;
 
 use crate::messages::definition;
+
+/// The types that ROS 1 lays out otherwise, from vision_msgs 0.0.2, and those that only they use.
+const ROS1_FIELDS: [(&str, &str); 3] = [
+    (
+        "vision_msgs/Detection2D",
+        "std_msgs/Header header\nObjectHypothesisWithPose[] results\nBoundingBox2D bbox\nsensor_msgs/Image source_img",
+    ),
+    (
+        "vision_msgs/ObjectHypothesisWithPose",
+        "int64 id\nfloat64 score\ngeometry_msgs/PoseWithCovariance pose",
+    ),
+    (
+        "sensor_msgs/Image",
+        "std_msgs/Header header\nuint32 height\nuint32 width\nstring encoding\nuint8 is_bigendian\nuint32 step\n\
+         uint8[] data",
+    ),
+];
 
 /// The wire layout of a type.
 #[derive(Debug)]
@@ -26,7 +43,10 @@ impl Shape {
         let (text, name) = (definition(type_name)?, type_name.replace("/msg/", "/"));
         let mut parts = text.split("\nMSG: ");
         let own = (name.as_str(), parts.next()?);
-        Self::named(&name, &parts.filter_map(|part| part.split_once('\n')).chain([own]).collect())
+        Self::named(
+            &name,
+            &parts.filter_map(|part| part.split_once('\n')).chain([own]).chain(ROS1_FIELDS).collect(),
+        )
     }
 
     fn named(name: &str, definitions: &BTreeMap<&str, &str>) -> Option<Self> {

@@ -3,19 +3,28 @@
 use std::collections::BTreeSet;
 
 use super::Topic;
+use crate::parameters::stacks::{FIRST_PX4, as_first_px4, in_root_for_first_px4};
 use crate::parameters::wiring::Wiring;
 use crate::pipeline::Role;
 
 /// Where the usual stacks publish a robot's odometry. Of several, the first is taken.
-pub(super) const USUAL_ODOMETRY: [&str; 7] = [
+pub(super) const USUAL_ODOMETRY: [&str; 9] = [
     "mavros/local_position/odom",
     "mavros/local_position/pose",
+    "local_position/odom",
+    "local_position/pose",
     "fmu/out/vehicle_odometry",
     "vins_estimator/odometry",
     "ov_msckf/odomimu",
     "visual_slam/tracking/odometry",
     "odometry/filtered",
 ];
+
+/// Where the ROS 2 port of VINS publishes it. Too many other topics end in this word for it to mark a namespace.
+pub(super) const PLAIN_ODOMETRY: &str = "odometry";
+
+/// Parts of the names of the node's own output, and of the pictures that VINS draws.
+const NOT_INPUT: [&str; 4] = ["/teammates/", "/debug_image", "/image_track", "/match_image"];
 
 /// Parts of the names of topics whose poses are commands, or are not one smooth path of the robot.
 const NOT_ODOMETRY: &str =
@@ -83,6 +92,12 @@ pub(super) fn robots_in<'a>(topics: &'a [Topic], odom: &str) -> BTreeSet<&'a str
         namespaces.min_by_key(|namespace| namespace.len())
     };
     let mut robots: BTreeSet<_> = poses.iter().filter_map(robot_of).collect();
+    // The rest of PX4's first instance may be in a namespace, though its autopilot is not.
+    if poses.iter().any(|topic| as_first_px4(topic).is_some())
+        && topics.iter().any(|it| it.name.starts_with(&format!("{FIRST_PX4}/")))
+    {
+        robots.insert(FIRST_PX4);
+    }
     if robots.is_empty() {
         let first_namespace = |name: &'a str| name[1..].find('/').map_or("", |end| &name[..=end]);
         robots = poses.into_iter().filter(|name| may_be_odometry(name)).map(first_namespace).collect();
@@ -93,10 +108,10 @@ pub(super) fn robots_in<'a>(topics: &'a [Topic], odom: &str) -> BTreeSet<&'a str
     robots
 }
 
-/// The topics that could have this role, but for those that the node itself publishes.
+/// The topics that could have this role, but for those that are never input.
 fn names_for<'a>(topics: &'a [Topic], role: &Role) -> Vec<&'a str> {
     let names = topics.iter().filter(|topic| serves(topic, role)).map(|topic| topic.name.as_str());
-    names.filter(|name| !name.contains("/teammates/") && !name.contains("/debug_image")).collect()
+    names.filter(|name| !NOT_INPUT.iter().any(|part| name.contains(part))).collect()
 }
 
 impl<'a> Search<'a> {
@@ -115,6 +130,13 @@ impl<'a> Search<'a> {
     /// The full name of one of the observer's topics.
     pub(super) fn resolve(&self, topic: &str) -> String {
         if topic.starts_with('/') { topic.into() } else { format!("{}/{topic}", self.namespace) }
+    }
+
+    /// This topic, or where PX4 has put it instead.
+    pub(super) fn published_name(&self, topic: String, role: &Role) -> String {
+        let in_root =
+            in_root_for_first_px4(&topic).filter(|it| !self.has(&topic, role) && self.has(it, role));
+        in_root.map(String::from).unwrap_or(topic)
     }
 
     /// The observer's own topic of this name. Where each robot has a TF tree, the global one is somebody else's.

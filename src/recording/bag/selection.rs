@@ -34,6 +34,7 @@ pub(crate) fn select(
 ) -> Result<Selection, String> {
     let topics = bag.topics();
     let search = Search::new(topics, &parameters.wiring, namespace);
+    super::named_topics::check_types(&search, parameters, is_detector_set)?;
     let mut sensors = super::sensors::select(&search, parameters, is_detector_set);
     let wiring = &mut parameters.wiring;
     let observer = odometry::observer(bag, &search, wiring);

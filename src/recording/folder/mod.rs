@@ -38,6 +38,11 @@ const TEAMMATE_BEARINGS: &str = "teammate_bearings";
 const RANGES: &str = "ranges.csv";
 /// The parameter file that a folder or a bag may carry.
 pub const PARAMETERS: &str = "params.yaml";
+/// The folder of true paths that either may carry.
+pub const TRUTH: &str = "truth";
+/// All that is read in a recording folder.
+pub(super) const NAMES: [&str; 7] =
+    [OBSERVER, TEAMMATES, BEARINGS, TEAMMATE_BEARINGS, RANGES, PARAMETERS, TRUTH];
 
 /// A recording folder whose files have been found.
 #[derive(Debug, Clone)]
