@@ -118,6 +118,11 @@ impl Log {
         (first, last.clamp(first, last_pose))
     }
 
+    /// This teammate's clock minus the observer's, as last published.
+    pub(super) fn time_offset(&self, name: &TeammateId) -> Option<f64> {
+        self.states.iter().rev().find_map(|state| Some(state.localized.get(name)?.time_offset))
+    }
+
     /// In how many states this teammate is localized.
     pub fn times_localized(&self, name: &TeammateId) -> usize {
         self.states.iter().filter(|state| state.localized.contains_key(name)).count()

@@ -4,6 +4,7 @@
 
 mod decoy;
 mod deviation;
+mod hand_eye;
 mod log;
 mod score;
 mod truth;
@@ -12,6 +13,7 @@ use std::collections::BTreeMap;
 
 pub use decoy::{Decoy, DecoyOutcome};
 pub use deviation::{Deviation, position_covariance, squared_sigmas_95};
+pub use hand_eye::BodyOffset;
 pub use log::Log;
 pub use score::{Sample, Sampling, Score, WRONG};
 pub use truth::Truth;
@@ -28,6 +30,8 @@ pub struct Evaluation {
     pub has_truth: bool,
     /// Of the real teammates.
     pub teammates: BTreeMap<TeammateId, Score>,
+    /// By robot, the offsets that were fitted and taken out of the truth.
+    pub body_offsets: BTreeMap<String, BodyOffset>,
     /// One for each decoy that was tried.
     pub decoys: Vec<DecoyOutcome>,
     /// Of the last state, and about the truth.

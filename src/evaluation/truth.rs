@@ -1,11 +1,13 @@
 //! The robots' true paths, and whether they can be compared with the odometry.
 
 use std::collections::BTreeMap;
+use std::f64::consts::PI;
 use std::path::{Path, PathBuf};
 
 use super::deviation::Paths;
+use super::hand_eye::{BodyOffset, Steps};
 use super::log::Log;
-use crate::geometry::{Pose, Stamp, Trajectory};
+use crate::geometry::{Pose, Stamp, Trajectory, Vec3};
 use crate::observations::TeammateId;
 use crate::parameters::{OBSERVER_NAME, Parameters};
 use crate::recording::RecordingError;
@@ -51,6 +53,72 @@ impl Truth {
         Ok(truth)
     }
 
+    /// Turns forward-right-down bodies into forward-left-up ones. The world's axes do not enter any error.
+    pub fn convert_from_ned(&mut self) {
+        for path in self.teammates.values_mut().chain([&mut self.observer]) {
+            move_body(path, &frd_from_flu());
+        }
+    }
+
+    /// Moves each true body onto that of the robot's odometry. Gives the offsets, and a warning for each robot that
+    /// has none.
+    pub fn fit_body_offsets(
+        &mut self,
+        log: &Log,
+        parameters: &Parameters,
+    ) -> (BTreeMap<String, BodyOffset>, Vec<String>) {
+        let (mut offsets, mut warnings) = (BTreeMap::new(), Vec::new());
+        for (robot, steps) in self.steps(log, parameters) {
+            let name = robot.as_ref().map_or(OBSERVER_NAME, TeammateId::as_str);
+            let Some(offset) = steps.fit() else {
+                warnings.push(format!(
+                    "no body offset is fitted for {name}, as its truth and its odometry share too little time"
+                ));
+                continue;
+            };
+            let path = robot.as_ref().and_then(|name| self.teammates.get_mut(name));
+            move_body(path.unwrap_or(&mut self.observer), &offset.truth_from_odometry);
+            offsets.insert(name.into(), offset);
+        }
+        (offsets, warnings)
+    }
+
+    /// Of the observer, which has no name, and of each teammate that has both paths.
+    fn steps(&self, log: &Log, parameters: &Parameters) -> Vec<(Option<TeammateId>, Steps)> {
+        let steps = |name: &str, paths: [&Trajectory; 2], time_offset| {
+            Steps::new(&Paths::new(name, paths, parameters), paths[0].samples(), time_offset)
+        };
+        let teammates = self.teammates.iter().filter_map(|(name, truth)| {
+            let time_offset = log.time_offset(name).unwrap_or(parameters.time_offset_of(name.as_str()));
+            Some((
+                Some(name.clone()),
+                steps(name.as_str(), [log.odometry.teammates.get(name)?, truth], time_offset),
+            ))
+        });
+        [(None, steps(OBSERVER_NAME, [&log.odometry.observer, &self.observer], 0.0))]
+            .into_iter()
+            .chain(teammates)
+            .collect()
+    }
+
+    /// A ground robot's steps point ahead in NED and in ENU alike. Only its turns tell the two apart.
+    fn upside_down(&self, log: &Log, parameters: &Parameters) -> Option<String> {
+        /// From half a turn about x.
+        const MAX_ANGLE_DEG: f64 = 30.0;
+        let mut robots = self.steps(log, parameters);
+        robots.retain(|(_, steps)| {
+            steps.rough_rotation().angle_to(&frd_from_flu().rotation) < MAX_ANGLE_DEG.to_radians()
+        });
+        let names = robots.iter().map(|(robot, _)| robot.as_ref().map_or(OBSERVER_NAME, TeammateId::as_str));
+        (!robots.is_empty()).then(|| {
+            format!(
+                "the truth of {} is upside down beside the odometry, as if one of them were in NED, so the errors \
+                 are wrong; if the truth is, give --truth-axes ned, and if the odometry is, set `odometry.axes`",
+                Vec::from_iter(names).join(", ")
+            )
+        })
+    }
+
     /// Why the figures may say more of the truth than of the estimator. An error means that there can be none.
     pub fn doubts(
         &self,
@@ -76,9 +144,24 @@ impl Truth {
             );
         }
         let observer = Paths::new(OBSERVER_NAME, [&log.odometry.observer, &self.observer], parameters);
-        doubts.extend(mismatch(&observer, log.odometry.observer.samples()));
+        doubts.extend(
+            self.upside_down(log, parameters)
+                .or_else(|| mismatch(&observer, log.odometry.observer.samples())),
+        );
         Ok(doubts)
     }
+}
+
+fn frd_from_flu() -> Pose {
+    Pose::rotation(Vec3::x() * PI)
+}
+
+fn move_body(path: &mut Trajectory, old_from_new: &Pose) {
+    *path = path
+        .samples()
+        .iter()
+        .map(|(stamp, world_from_old)| (*stamp, world_from_old * old_from_new))
+        .collect();
 }
 
 fn lack_of_overlap(name: &str, path: &Trajectory, (start, end): (Stamp, Stamp)) -> Option<String> {
@@ -117,7 +200,7 @@ fn mismatch(observer: &Paths, samples: &[(Stamp, Pose)]) -> Option<String> {
     (angle > MAX_ANGLE).then(|| {
         format!(
             "the observer's steps differ by {angle:.0}° between its truth and its odometry, which adds to every \
-             error; give both the same body frame and the same clock"
+             error; give both the same body frame and the same clock, or try --fit-body-offsets"
         )
     })
 }

@@ -3,7 +3,7 @@
 use serde_json::{Map, Value, json};
 
 use super::table::{aligned, printable};
-use crate::evaluation::{DecoyOutcome, Evaluation, Sample, Score, WRONG};
+use crate::evaluation::{BodyOffset, DecoyOutcome, Evaluation, Sample, Score, WRONG};
 
 /// Rises when a field changes its meaning.
 const FORMAT: u32 = 1;
@@ -16,6 +16,7 @@ pub fn json(evaluation: &Evaluation) -> Value {
         fields["poses"] = poses(&score.poses);
         (name.to_string(), fields)
     });
+    let offsets = evaluation.body_offsets.iter().map(|(name, offset)| (name.clone(), body_offset(offset)));
     let trial = |decoy: &DecoyOutcome| {
         json!({
             "original": decoy.original.as_str(),
@@ -29,6 +30,7 @@ pub fn json(evaluation: &Evaluation) -> Value {
         "seconds": end.seconds_since(*start),
         "has_truth": evaluation.has_truth,
         "warnings": evaluation.warnings,
+        "body_offsets": offsets.collect::<Map<_, _>>(),
         "decoys": {
             "count": decoys.len(),
             "localized": localized(decoys),
@@ -36,6 +38,16 @@ pub fn json(evaluation: &Evaluation) -> Value {
         },
         "overall": figures(&evaluation.overall()),
         "teammates": teammates.collect::<Map<_, _>>(),
+    })
+}
+
+fn body_offset(offset: &BodyOffset) -> Value {
+    json!({
+        "translation": offset.truth_from_odometry.translation.vector.as_slice(),
+        "rotation": offset.truth_from_odometry.rotation.coords.as_slice(),
+        "translation_std": offset.translation_std.as_slice(),
+        "rotation_std_deg": offset.rotation_std.map(f64::to_degrees).as_slice(),
+        "undecided": offset.undecided(),
     })
 }
 
@@ -115,6 +127,20 @@ pub(super) fn remarks(evaluation: &Evaluation) -> Vec<String> {
             "Scored over {seconds:.0} s. There is no truth, so errors are unknown; see --truth and --truth-topic."
         )
     }];
+    for (name, offset) in &evaluation.body_offsets {
+        let (place, turn) = (offset.truth_from_odometry.translation, offset.truth_from_odometry.rotation);
+        let undecided = match offset.undecided().join(", ") {
+            none if none.is_empty() => none,
+            parts => format!(" Its motion does not show: {parts}."),
+        };
+        lines.push(format!(
+            "The odometry's body of {name} lies at [{:.3}, {:.3}, {:.3}] m in the truth's, turned by {:.1}°.{undecided}",
+            place.x,
+            place.y,
+            place.z,
+            turn.angle().to_degrees()
+        ));
+    }
     if !decoys.is_empty() {
         lines.push(format!(
             "Decoys (teammates that were not there): {} of {} localized.",

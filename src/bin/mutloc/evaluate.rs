@@ -6,6 +6,7 @@ use anyhow::Context;
 use clap::value_parser;
 use mutual_localization::evaluation::{Decoy, DecoyOutcome, Evaluation, Log, Sampling, Truth};
 use mutual_localization::parameters::OBSERVER_NAME;
+use mutual_localization::recording::folder;
 use mutual_localization::report::{History, scores};
 use mutual_localization::{Solution, TeammateId};
 
@@ -24,6 +25,12 @@ pub struct Arguments {
     /// The bag's motion capture: a pattern such as /vrpn/{name}/pose, or NAME:=TOPIC for one robot
     #[arg(long, value_name = "TOPIC", value_parser = truth_topic)]
     truth_topic: Vec<String>,
+    /// The truth's axes: enu with a forward-left-up body, or ned with a forward-right-down one
+    #[arg(long, value_name = "AXES", default_value = "enu", value_parser = ["enu", "ned"])]
+    truth_axes: String,
+    /// Fit where each robot's odometry body lies in its motion-capture body, and score with that taken out
+    #[arg(long)]
+    fit_body_offsets: bool,
     /// Score every state, and not one a second
     #[arg(long)]
     every_state: bool,
@@ -56,7 +63,13 @@ pub fn run(arguments: &Arguments) -> anyhow::Result<()> {
     let (input, opened) = (&arguments.input, arguments.input.open()?);
     let (names, parameters) = (opened.recording.teammates(), &opened.parameters);
     let mut report = input.start_report()?.map(|report| (report, History::default()));
-    let truth = arguments.read_truth(&opened, &names)?;
+    let mut truth = arguments.read_truth(&opened, &names)?;
+    anyhow::ensure!(
+        truth.is_some() || !arguments.fit_body_offsets,
+        "{}: has no truth for --fit-body-offsets; give --truth or --truth-topic",
+        input.path().display()
+    );
+    truth.iter_mut().filter(|_| arguments.truth_axes == "ned").for_each(Truth::convert_from_ned);
     let usual = if truth.is_none() && arguments.states.is_none() { USUAL_DECOYS } else { 0 };
     let numbers: Vec<_> = (0..arguments.decoys.unwrap_or(usual)).collect();
     let mut batches = numbers.chunks(arguments.decoys_per_replay as usize);
@@ -80,7 +93,12 @@ pub fn run(arguments: &Arguments) -> anyhow::Result<()> {
         arguments.replay(&opened, &Log::default(), &[], &mut evaluation.decoys, history)?
     };
     evaluation.warnings.clone_from(&last.warnings);
-    if let Some(truth) = &truth {
+    if let Some(truth) = &mut truth {
+        if arguments.fit_body_offsets {
+            let (offsets, warnings) = truth.fit_body_offsets(&log, parameters);
+            evaluation.body_offsets = offsets;
+            evaluation.warnings.extend(warnings);
+        }
         let doubts = truth.doubts(&log, &names, parameters).map_err(anyhow::Error::msg);
         evaluation.warnings.extend(doubts.with_context(|| input.path().display().to_string())?);
     }
@@ -138,7 +156,8 @@ impl Arguments {
         if !self.truth_topic.is_empty() {
             return self.truth_on_topics(opened, names).map(Some);
         }
-        let folder = self.truth.clone().or(Some(self.input.beside("truth")).filter(|folder| folder.is_dir()));
+        let folder =
+            self.truth.clone().or(Some(self.input.beside(folder::TRUTH)).filter(|folder| folder.is_dir()));
         Ok(folder.map(|folder| Truth::in_folder(&folder, opened.observer(), names)).transpose()?)
     }
 
