@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from typing import Any
 
 import launch
 from ament_index_python.packages import get_package_share_directory
@@ -10,10 +11,24 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+# The node's exit status when it refuses its parameters. A crash has another.
+REFUSED = 1
+RESPAWN_DELAY_SECONDS = 2.0
+
 
 def the_node(context: launch.LaunchContext) -> list[Node]:
     def argument(name: str) -> str:
         return str(LaunchConfiguration(name).perform(context))
+
+    def is_true(name: str) -> bool:
+        if argument(name).lower() not in ("true", "1", "false", "0"):
+            raise ValueError(f"{name} cannot be `{argument(name)}`; give true or false")
+        return argument(name).lower() in ("true", "1")
+
+    # Only an exception makes a launch exit with an error. It also ends the respawning, which could not help.
+    def fail_if_refused(event: Any, _: launch.LaunchContext) -> None:
+        if event.returncode == REFUSED:
+            raise RuntimeError(f"{event.process_name} could not start; its error is above")
 
     # launch_ros only warns of a missing file, and the node would run on defaults.
     if not os.path.isfile(argument("params_file")):
@@ -29,25 +44,29 @@ def the_node(context: launch.LaunchContext) -> list[Node]:
         remappings=[("/tf", argument("tf_topic")), ("/tf_static", argument("tf_topic") + "_static")],
         arguments=["--ros-args", "--log-level", argument("log_level")],
         output="screen",
+        respawn=is_true("respawn"),
+        respawn_delay=RESPAWN_DELAY_SECONDS,
+        on_exit=fail_if_refused,
     )
     return [node]
 
 
-def generate_launch_description() -> launch.LaunchDescription:
+def common_arguments() -> list[DeclareLaunchArgument]:
+    """Those that team.launch.py has too."""
     defaults = os.path.join(get_package_share_directory("mutual_localization"), "config", "mutual_localization.yaml")
-    return launch.LaunchDescription(
-        [
-            DeclareLaunchArgument("namespace", default_value="", description="The robot's name."),
-            DeclareLaunchArgument("params_file", default_value=defaults, description="A ROS parameter file."),
-            DeclareLaunchArgument(
-                "use_sim_time", default_value="", description="Follow /clock. Empty: as in params_file."
-            ),
-            DeclareLaunchArgument("log_level", default_value="info", description="debug, info, warn or error."),
-            DeclareLaunchArgument(
-                "tf_topic",
-                default_value="/tf",
-                description="/tf for the team's tree, or tf for one of the robot's own, as Nav2 has it.",
-            ),
-            OpaqueFunction(function=the_node),
-        ]
-    )
+    return [
+        DeclareLaunchArgument("params_file", default_value=defaults, description="A ROS parameter file."),
+        DeclareLaunchArgument("use_sim_time", default_value="", description="Follow /clock. Empty: as in params_file."),
+        DeclareLaunchArgument("log_level", default_value="info", description="debug, info, warn or error."),
+        DeclareLaunchArgument(
+            "tf_topic",
+            default_value="/tf",
+            description="/tf for the team's tree, or tf for one of the robot's own, as Nav2 has it.",
+        ),
+        DeclareLaunchArgument("respawn", default_value="false", description="Start a node again if it crashes."),
+    ]
+
+
+def generate_launch_description() -> launch.LaunchDescription:
+    namespace = DeclareLaunchArgument("namespace", default_value="", description="The robot's name.")
+    return launch.LaunchDescription([namespace, *common_arguments(), OpaqueFunction(function=the_node)])

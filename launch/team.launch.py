@@ -1,11 +1,9 @@
-"""Runs one node for each robot on this machine, as for a simulation or a team's bag.
-
-The other arguments of mutual_localization.launch.py apply to every node.
-"""
+"""Runs one node for each robot on this machine, as for a simulation or a team's bag."""
 
 from __future__ import annotations
 
 import os
+import runpy
 
 import launch
 from ament_index_python.packages import get_package_share_directory
@@ -14,9 +12,12 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 
+def file_for_one_robot() -> str:
+    return os.path.join(get_package_share_directory("mutual_localization"), "launch", "mutual_localization.launch.py")
+
+
 def one_node_each(context: launch.LaunchContext) -> list[IncludeLaunchDescription]:
-    share = get_package_share_directory("mutual_localization")
-    path = os.path.join(share, "launch", "mutual_localization.launch.py")
+    path = file_for_one_robot()
     robots = LaunchConfiguration("robots").perform(context).replace(",", " ").split()
     return [
         IncludeLaunchDescription(PythonLaunchDescriptionSource(path), launch_arguments=[("namespace", robot)])
@@ -25,13 +26,7 @@ def one_node_each(context: launch.LaunchContext) -> list[IncludeLaunchDescriptio
 
 
 def generate_launch_description() -> launch.LaunchDescription:
-    return launch.LaunchDescription(
-        [
-            DeclareLaunchArgument(
-                "robots",
-                description="The robots' namespaces, as in robot1,robot2,robot3. "
-                "The other arguments of mutual_localization.launch.py apply to every node.",
-            ),
-            OpaqueFunction(function=one_node_each),
-        ]
-    )
+    robots = DeclareLaunchArgument("robots", description="The robots' namespaces, as in robot1,robot2,robot3.")
+    # --show-args does not look into what an OpaqueFunction includes, so these are declared here as well.
+    for_every_node = runpy.run_path(file_for_one_robot())["common_arguments"]()
+    return launch.LaunchDescription([robots, *for_every_node, OpaqueFunction(function=one_node_each)])
