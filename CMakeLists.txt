@@ -4,6 +4,7 @@ project(mutual_localization)
 include(scripts/ros/prerequisites.cmake)
 find_package(ament_cmake REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
@@ -14,10 +15,12 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/CorrespondenceArray.msg
   msg/RangeArray.msg
   msg/SightingArray.msg
+  msg/TeammateState.msg
+  msg/TeammateStateArray.msg
   msg/TfClaim.msg
   msg/TreeClaim.msg
   srv/Forget.srv
-  DEPENDENCIES geometry_msgs std_msgs)
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME})
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

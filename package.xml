@@ -15,6 +15,7 @@
 
   <depend>apriltag</depend>
   <depend>diagnostic_msgs</depend>
+  <depend>builtin_interfaces</depend>
   <depend>geometry_msgs</depend>
   <depend>libopenblas-dev</depend>
   <depend>nav_msgs</depend>

@@ -114,8 +114,11 @@ def tum(poses: Iterable[Pose]) -> str:
 
 
 def bearings(measurements: Rows, robot_barcodes: set[float], options: argparse.Namespace) -> str:
-    """The second column is headed "Subject #", but holds the barcode. The camera is at the body's origin."""
-    lines = [["t", "x", "y", "z"] + ["range", "range_std"] * options.ranges + ["id"] * options.ids]
+    """The second column is headed "Subject #", but holds the barcode. The camera is at the body's origin.
+
+    What the data set calls a range is the depth along the optical axis.
+    """
+    lines = [["t", "x", "y", "z"] + ["depth", "range_std"] * options.ranges + ["id"] * options.ids]
     # Sorted by angle, so that the order within an image says nothing of who is who.
     for stamp, barcode, metres, angle in sorted(measurements, key=lambda row: (row[0], row[3])):
         if options.landmarks or barcode in robot_barcodes:

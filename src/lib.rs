@@ -36,12 +36,15 @@ pub mod solution;
 #[doc(hidden)]
 pub mod solver;
 
-mod constants;
 mod statistics;
 
 mod graph;
 
+mod history;
+
 mod association;
+
+mod integrity;
 
 mod verdict;
 
@@ -81,7 +84,9 @@ pub mod simulation;
 
 pub use geometry::{Direction, Pose, Rotation, Similarity, Stamp, Trajectory, Vec3};
 pub use localizer::{Localizer, Rejected, SolveError, solve};
-pub use observations::{Bearing, MarkerId, Observations, Orientation, RadioRange, Range, TeammateId, TrackId};
+pub use observations::{
+    Bearing, MarkerId, Observations, Orientation, RadioRange, Range, TeammateId, TrackId,
+};
 pub use parameters::load::LoadError;
 pub use parameters::{Axes, InvalidParameter, Limits, Model, Motion, Odometry, Parameters, Robot, Window};
 pub use recording::{Reading, RecordingError, RecordingReader};

@@ -198,9 +198,6 @@ pub struct Observations {
     pub empty_frames: Vec<(Option<TeammateId>, Stamp)>,
     /// In any order.
     pub radio_ranges: Vec<RadioRange>,
-    /// What a teammate's odometry, or with `None` the observer's, says of its own error. In order of time.
-    #[doc(hidden)]
-    pub stated_variances: BTreeMap<Option<TeammateId>, Vec<(Stamp, StatedVariance)>>,
 }
 
 impl Observations {
@@ -223,9 +220,7 @@ impl Observations {
             self.empty_frames.iter_mut().filter(|it| it.0.as_ref() == Some(name)).map(|it| &mut it.1);
         let radio =
             self.radio_ranges.iter_mut().filter(|it| it.from.as_ref() == Some(name)).map(|it| &mut it.stamp);
-        let stated = self.stated_variances.get_mut(&Some(name.clone())).into_iter().flatten();
-        let stated = stated.map(|it| &mut it.0);
-        bearings.chain(frames).chain(radio).chain(stated).for_each(|stamp| *stamp = stamp.offset_by(seconds));
+        bearings.chain(frames).chain(radio).for_each(|stamp| *stamp = stamp.offset_by(seconds));
     }
 
     /// Every robot's bearings, the observer's first.

@@ -1,18 +1,11 @@
 //! Who is who.
 //!
-//! Each [`camera`] turns its frames into measurements in the [`window`], and explains them without any teammate.
-//! The [`search`] weighs hypotheses against that null model. One that wins joins two [`confirmed`] groups, which
-//! then take new measurements by [`matching`]. The [`team`] does all that step by step.
+//! Each [`camera`] turns frames into measurements, and weighs them under a null model with no teammate. The
+//! [`search`] starts hypotheses that would link [`group`]s of robots, and takes one once it beats the null model and
+//! every rival. Both hypotheses and groups give measurements to robots with a [`tracker`].
 
-mod camera;
-pub mod confirmed;
-mod fit;
-mod markers;
-mod matching;
+pub mod camera;
+pub mod group;
 mod presence;
-mod samples;
 pub mod search;
-mod team;
-pub mod window;
-
-pub use team::{Doubt, Preview, Team};
+pub mod tracker;

@@ -16,7 +16,9 @@ pub fn survival(misses: f64) -> f64 {
 
 /// The chance that a camera which has seen as far as `reach` sees as far as `range`.
 pub fn within_reach(range: f64, reach: f64) -> f64 {
-    if reach > 0.0 { (reach / range).powi(2).min(1.0) } else { 1.0 }
+    /// A marker's image, and the light in it, each fall with the square of the range.
+    const FALL_OFF: i32 = 4;
+    if reach > 0.0 { (reach / range).powi(FALL_OFF).min(1.0) } else { 1.0 }
 }
 
 #[cfg(test)]

@@ -50,6 +50,12 @@ impl Similarity {
     }
 }
 
+impl From<Pose> for Similarity {
+    fn from(pose: Pose) -> Self {
+        Self { rotation: pose.rotation, translation: pose.translation.vector, scale: 1.0 }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

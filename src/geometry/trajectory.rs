@@ -22,6 +22,12 @@ impl Trajectory {
         is_new
     }
 
+    /// Takes out the pose with this stamp.
+    pub(crate) fn remove(&mut self, stamp: Stamp) -> Option<Pose> {
+        let index = self.samples.binary_search_by_key(&stamp, |sample| sample.0).ok()?;
+        Some(self.samples.remove(index).1)
+    }
+
     /// All poses, oldest first.
     pub fn samples(&self) -> &[(Stamp, Pose)] {
         &self.samples

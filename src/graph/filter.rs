@@ -1,205 +1,258 @@
-//! The Kalman filter's two steps: a robot drifts to a station, and a factor is applied.
-//!
-//! Robots drift independently, so each is brought up to date only when a factor names it.
+//! A Gaussian over some variables in covariance form: a Kalman filter on the graph's own factors.
 
 use std::f64::consts::TAU;
 
 use arrayvec::ArrayVec;
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::solve_lower_triangular_in_place;
+use faer::{Accum, Mat, MatMut, MatRef, Par, Side};
+use nalgebra::{DMatrix, DVector, Matrix6};
 
-use super::calibration::Calibration;
-use super::covariance::{add_scaled, sparse_dot};
-use super::drift::{Drift, Station};
-use super::factor::{Factor, Linearized, MAX_ROWS, Residual, RobotId, Source};
-use super::frame::{Tangent, local};
-use super::gaussian::Gaussian;
-use crate::constants::OUTLIER_SIGMAS;
-use crate::constants::radio::{BLOCKED_EXCESS, BLOCKED_SHARE};
-use crate::geometry::Similarity;
+use super::factor::{Innovation, Linearized};
+use super::variable::{Key, Value, Values};
 
-/// Two frames, and every constant of two robots that one residual can depend on.
-const MAX_ENTRIES: usize = 32;
+/// Updates whose changes to the covariance are gathered into one matrix product.
+const BLOCK: usize = 32;
 
-/// Those of one factor.
-pub type Rows = ArrayVec<Row, MAX_ROWS>;
-
-/// One scalar measurement over the entries of a Gaussian.
+/// A new variable as a function of others: `value`, changed by `jacobian` times their changes, and by noise.
 #[derive(Debug, Clone)]
-pub struct Row {
-    pub(super) jacobian: ArrayVec<(usize, f64), MAX_ENTRIES>,
-    /// Predicted minus measured, at the linearisation point.
-    pub(super) error: f64,
-    pub variance: f64,
-    pub source: Source,
-    /// Whether it says who is who.
-    pub is_evidence: bool,
+pub struct Transition {
+    pub key: Key,
+    pub value: Value,
+    pub axes: &'static [usize],
+    /// Its residuals are unused. Each column has the six numbers of a change.
+    pub jacobian: Linearized,
+    pub noise: Matrix6<f64>,
 }
 
-impl Row {
-    /// The log density of an innovation of this row.
-    pub fn log_density(&self, innovation: &Innovation) -> f64 {
-        match self.source {
-            Source::Radio => innovation.clear_and_blocked().iter().sum::<f64>().ln(),
-            _ => innovation.log_density(),
-        }
+#[derive(Debug, Clone, Default)]
+pub struct Filter {
+    /// Where factors are linearised.
+    pub values: Values,
+    /// The mean, as a step from `values`.
+    step: Vec<f64>,
+    covariance: DMatrix<f64>,
+}
+
+impl Filter {
+    pub fn new(values: Values, covariance: DMatrix<f64>) -> Self {
+        Self { step: vec![0.0; values.dimension()], values, covariance }
     }
 
-    /// The variance with which that innovation counts.
-    pub(super) fn robust_variance(&self, innovation: &Innovation) -> f64 {
-        let doubt = match self.source {
-            Source::Radio => {
-                let [clear, blocked] = innovation.clear_and_blocked();
-                (blocked / clear).min(1e9) * self.variance
+    pub fn mean(&self, key: Key) -> Value {
+        self.values.get(key).map_or_else(Value::default, |variable| variable.after(&self.step))
+    }
+
+    /// The mean's step from the linearisation point, and the variance, in one column.
+    pub fn along(&self, column: usize) -> (f64, f64) {
+        (self.step[column], self.covariance[(column, column)])
+    }
+
+    /// Moves the linearisation point to the mean.
+    pub fn recentre(&mut self) {
+        self.values.retract(&self.step);
+        self.step.fill(0.0);
+    }
+
+    /// The Gaussian of these variables alone. The other values are left out, or with `holds_rest` held.
+    pub fn marginal(&self, is_kept: impl Fn(Key) -> bool, holds_rest: impl Fn(Key) -> bool) -> Self {
+        let (mut values, mut columns) = (Values::default(), Vec::new());
+        for variable in self.values.iter() {
+            if is_kept(variable.key) {
+                values.insert(variable.key, variable.value, variable.axes);
+                columns.extend(variable.columns().map(|(_, column)| column));
+            } else if holds_rest(variable.key) {
+                values.insert(variable.key, variable.after(&self.step), &[]);
             }
-            _ => 0.0,
-        };
-        innovation.robust_variance() + doubt
-    }
-}
-
-/// What a measurement differs by from its prediction, and by how much it was expected to.
-#[derive(Debug, Clone, Copy)]
-pub struct Innovation {
-    pub value: f64,
-    pub variance: f64,
-}
-
-impl Innovation {
-    pub fn squared_sigmas(&self) -> f64 {
-        self.value * self.value / self.variance
-    }
-
-    /// Gaussian up to `OUTLIER_SIGMAS`, and then falling as a power of the error.
-    pub fn log_density(&self) -> f64 {
-        let (squared, limit) = (self.squared_sigmas(), OUTLIER_SIGMAS.powi(2));
-        let cost = if squared <= limit { squared } else { limit * (1.0 + (squared / limit).ln()) };
-        -0.5 * (cost + (TAU * self.variance).ln())
-    }
-
-    /// The variance of the Gaussian that has the same slope here.
-    pub fn robust_variance(&self) -> f64 {
-        self.variance.max((self.value / OUTLIER_SIGMAS).powi(2))
-    }
-
-    /// A radio's density by each kind of path. One that is blocked is longer, by a half-normal excess.
-    fn clear_and_blocked(&self) -> [f64; 2] {
-        let wide = Self { variance: self.variance + BLOCKED_EXCESS.powi(2), ..*self };
-        // A logistic curve stands in for the normal distribution function.
-        let skew = 1.7 * self.value * BLOCKED_EXCESS / (self.variance * wide.variance).sqrt();
-        let blocked = 2.0 * wide.log_density().exp() / (1.0 + (-skew).exp());
-        [((1.0 - BLOCKED_SHARE) * self.log_density().exp()).max(f64::MIN_POSITIVE), BLOCKED_SHARE * blocked]
-    }
-}
-
-impl Gaussian {
-    /// Lets a robot drift to a station, unless it is already past it in the direction of the sweep.
-    pub fn advance(&mut self, robot: RobotId, station: &Station, direction: i64) -> Option<Drift> {
-        let slot = self.slot(robot);
-        let member = &mut self.members[slot];
-        if (station.keyframe - member.station.keyframe) * direction <= 0 {
-            return None;
         }
-        let drift = member.drift_to(station);
-        member.station = *station;
-        self.add_block(slot, slot, &drift.noise().covariance(self.axes));
-        Some(drift)
+        let entry = |row: usize, column: usize| self.covariance[(columns[row], columns[column])];
+        let covariance = DMatrix::from_fn(columns.len(), columns.len(), entry);
+        Self { values, step: columns.iter().map(|column| self.step[*column]).collect(), covariance }
     }
 
-    /// Moves a robot's linearisation point and keeps its mean. Returns what that adds to its change.
-    pub(super) fn linearize_at(&mut self, robot: RobotId, frame: Similarity) -> Tangent {
-        let slot = self.slot(robot);
-        let member = &mut self.members[slot];
-        let shift = local(&frame, &member.frame, &member.station.position);
-        member.frame = frame;
-        self.mean[member.first_entry..]
-            .iter_mut()
-            .zip(self.axes)
-            .for_each(|(mean, axis)| *mean += shift[*axis]);
-        shift
-    }
-
-    /// The same for its constants.
-    pub(super) fn calibrate_at(&mut self, robot: RobotId, mut calibration: Calibration) {
-        let slot = self.slot(robot);
-        let member = &mut self.members[slot];
-        for (mean, (constant, _)) in
-            self.mean[member.first_entry + self.axes.len()..].iter_mut().zip(&member.constants)
+    /// Adds a variable, in the place of `replaced` if there is one.
+    pub fn introduce(&mut self, transition: &Transition, replaced: Option<Key>) {
+        let Transition { key, value, axes, jacobian, noise } = transition;
+        match replaced {
+            Some(old) => self.values.replace(old, *key, *value),
+            None => {
+                self.values.insert(*key, *value, axes);
+                let size = self.values.dimension();
+                self.step.resize(size, 0.0);
+                self.covariance.resize_mut(size, size, 0.0);
+            }
+        }
+        let Some(&variable) = self.values.get(*key) else { return };
+        let size = self.step.len();
+        let mut crossed = vec![0.0; size * axes.len()];
+        for (axis, out) in axes.iter().zip(crossed.chunks_exact_mut(size)) {
+            self.times_row(jacobian, *axis, out);
+        }
+        let steps: ArrayVec<_, 6> = axes.iter().map(|axis| jacobian.row_times(*axis, &self.step)).collect();
+        for ((axis, column), (out, step)) in variable.columns().zip(crossed.chunks_exact_mut(size).zip(steps))
         {
-            let value = *calibration.entry(*constant);
-            *mean += std::mem::replace(member.calibration.entry(*constant), value) - value;
+            let own = |other: &usize| jacobian.row_times(*other, out) + noise[(*other, axis)];
+            let own: ArrayVec<_, 6> = axes.iter().map(own).collect();
+            out[variable.column..][..own.len()].copy_from_slice(&own);
+            self.step[column] = step;
+            self.covariance.column_mut(column).copy_from_slice(out);
+            self.covariance.row_mut(column).copy_from_slice(out);
         }
     }
 
-    /// Moves a robot's linearisation point to its mean.
-    pub fn linearize_at_mean(&mut self, robot: RobotId) {
-        let member = self.member(robot);
-        if self.mean[self.entries(member)].iter().any(|change| *change != 0.0) {
-            self.place(robot, member.station, self.frame(robot));
-            self.calibrate_at(robot, self.calibration(robot));
+    /// Adds the covariance times a row of a Jacobian to `out`.
+    fn times_row(&self, factor: &Linearized, row: usize, out: &mut [f64]) {
+        let size = self.step.len();
+        for (column, entries) in factor.jacobian.iter().filter(|(_, entries)| entries[row] != 0.0) {
+            add_multiple(out, entries[row], &self.covariance.as_slice()[column * size..][..size]);
         }
     }
 
-    /// The factor at the linearisation point, and its rows. The variance of each includes the drift between the
-    /// factor's stations and the members', so a factor may come out of order.
-    pub fn rows(&self, factor: &Factor) -> (Linearized, Rows) {
-        let members = factor.robots().map(|robot| self.member(robot));
-        let mut linearized = factor.linearize(members.map(|member| (&member.frame, &member.calibration)));
-        let (mut rows, marker) = (ArrayVec::new(), factor.sight().map_or(0, |sight| sight.marker));
-        for residual in &mut linearized.residuals {
-            residual.variance +=
-                residual.sensor_variance * (members[0].noise.sensors[residual.source as usize] - 1.0);
-            let Residual { error, variance, source, is_evidence, .. } = *residual;
-            let mut row = Row { jacobian: ArrayVec::new(), error, variance, source, is_evidence };
-            for (side, member) in members.into_iter().enumerate() {
-                let (by_frame, by_constants) = (&residual.by_frame[side], &residual.by_constants[side]);
-                let slopes = self.axes.iter().map(|axis| by_frame[*axis]);
-                let slopes = slopes.chain(
-                    member.constants.iter().map(|(constant, _)| by_constants.slope(*constant, marker)),
-                );
-                row.jacobian.extend((member.first_entry..).zip(slopes).filter(|(_, slope)| *slope != 0.0));
-                let station = &factor.ends[side].station;
-                if station.keyframe != member.station.keyframe {
-                    let noise = member.drift_to(station).noise();
-                    let part =
-                        |axis: &usize| noise.variance(*axis) * noise.generator(*axis).dot(by_frame).powi(2);
-                    row.variance += self.axes.iter().map(part).sum::<f64>();
-                }
-            }
-            rows.push(row);
-        }
-        (linearized, rows)
-    }
-
-    pub fn innovation(&self, row: &Row) -> Innovation {
-        let variance = self.cross_variance(row, row).max(0.0) + row.variance;
-        Innovation { value: -row.error - sparse_dot(&row.jacobian, &self.mean), variance }
-    }
-
-    /// The covariance of two rows' predictions.
-    pub fn cross_variance(&self, first: &Row, second: &Row) -> f64 {
-        self.covariance.form(&first.jacobian, &second.jacobian)
-    }
-
-    /// Applies one row, and leaves the Kalman gain times the innovation's standard deviation in `gain`.
-    pub(super) fn update(&mut self, row: &Row, gain: &mut [f64]) -> Innovation {
-        self.covariance.times(&row.jacobian, gain);
-        let innovation = Innovation {
-            value: -row.error - sparse_dot(&row.jacobian, &self.mean),
-            variance: sparse_dot(&row.jacobian, gain).max(0.0) + row.variance,
+    /// The covariance between a row of one factor and a row of another, without their noise.
+    pub fn between(&self, (first, row): (&Linearized, usize), (second, other): (&Linearized, usize)) -> f64 {
+        let (size, entries) = (self.step.len(), self.covariance.as_slice());
+        let term = |(column, by): &(usize, [f64; 6])| {
+            if by[row] == 0.0 { 0.0 } else { by[row] * second.row_times(other, &entries[column * size..]) }
         };
-        let weight = row.robust_variance(&innovation).sqrt().recip();
-        gain.iter_mut().for_each(|entry| *entry *= weight);
-        add_scaled(&mut self.mean, innovation.value * weight, gain);
-        self.covariance.downdate(gain);
-        innovation
+        first.jacobian.iter().map(term).sum()
     }
 
-    /// Applies a factor at the present mean, as an extended Kalman filter does.
-    pub fn apply(&mut self, factor: &Factor, direction: i64) {
-        for end in &factor.ends {
-            self.advance(end.robot, &end.station, direction);
-            self.linearize_at_mean(end.robot);
+    /// The covariance of a factor's first rows, without their noise.
+    pub fn covariance_of(&self, factor: &Linearized, rows: usize) -> Matrix6<f64> {
+        let mut covariance = Matrix6::zeros();
+        for row in 0..rows {
+            for other in 0..=row {
+                let entry = self.between((factor, row), (factor, other));
+                (covariance[(row, other)], covariance[(other, row)]) = (entry, entry);
+            }
         }
-        let mut gain = vec![0.0; self.dimension()];
-        self.rows(factor).1.iter().for_each(|row| _ = self.update(row, &mut gain));
+        covariance
     }
+
+    /// A residual at the mean.
+    pub fn error(&self, factor: &Linearized, row: usize) -> f64 {
+        factor.residuals[row].error + factor.row_times(row, &self.step)
+    }
+
+    /// Of one residual, whatever the others are.
+    pub fn innovation(&self, factor: &Linearized, row: usize) -> Innovation {
+        let residual = factor.residuals[row];
+        let variance = residual.variance + self.between((factor, row), (factor, row)).max(0.0);
+        Innovation { error: self.error(factor, row), variance, ..residual }
+    }
+
+    /// Conditions on these factors. Returns each residual's innovation, given all before it.
+    pub fn update<'a>(&mut self, factors: impl IntoIterator<Item = &'a Linearized>) -> Vec<Innovation> {
+        let (mut innovations, mut pending) = (Vec::new(), Pending::default());
+        for factor in factors {
+            for (row, residual) in factor.residuals.iter().enumerate() {
+                let gain = self.gain(factor, row, &pending);
+                let predicted = factor.row_times(row, &gain).max(0.0);
+                let (error, variance) = (self.error(factor, row), predicted + residual.variance);
+                let innovation = Innovation { error, variance, ..*residual };
+                let information = innovation.weight() / variance;
+                if (error * information).is_finite() {
+                    self.apply(&gain, [-error * information, information], &mut pending);
+                }
+                innovations.push(innovation);
+            }
+        }
+        self.flush(&mut pending);
+        innovations
+    }
+
+    /// Becomes the mixture of itself and of itself given the first residuals of these factors. `chance` gives the share
+    /// of the latter, from the log density of those residuals.
+    pub fn mix(&mut self, factors: &[Linearized], chance: impl FnOnce(f64) -> f64) {
+        let size = self.step.len();
+        let mut gains = vec![0.0; size * factors.len()];
+        factors
+            .iter()
+            .zip(gains.chunks_exact_mut(size.max(1)))
+            .for_each(|(it, out)| self.times_row(it, 0, out));
+        let covariance = Mat::from_fn(factors.len(), factors.len(), |row, column| {
+            let noise = if row == column { factors[row].residuals[0].variance } else { 0.0 };
+            factors[row].row_times(0, &gains[column * size..]) + noise
+        });
+        let Ok(root) = covariance.llt(Side::Lower) else { return };
+        let mut errors = Mat::from_fn(factors.len(), 1, |row, _| self.error(&factors[row], 0));
+        let mut gains = MatMut::from_column_major_slice_mut(&mut gains, size, factors.len());
+        solve_lower_triangular_in_place(root.L(), errors.as_mut(), Par::Seq);
+        solve_lower_triangular_in_place(root.L(), gains.as_mut().transpose_mut(), Par::Seq);
+        let of_root = |row: usize| (TAU.sqrt() * root.L()[(row, row)]).ln();
+        let share = chance(-0.5 * errors.squared_norm_l2() - (0..factors.len()).map(of_root).sum::<f64>());
+        if share > f64::EPSILON {
+            let change = gains.as_ref() * errors;
+            add_multiple(&mut self.step, -share, change.col_as_slice(0));
+            let mut covariance =
+                MatMut::from_column_major_slice_mut(self.covariance.as_mut_slice(), size, size);
+            matmul(
+                covariance.as_mut(),
+                Accum::Add,
+                gains.as_ref(),
+                gains.as_ref().transpose(),
+                -share,
+                Par::Seq,
+            );
+            matmul(covariance, Accum::Add, &change, change.transpose(), share * (1.0 - share), Par::Seq);
+        }
+    }
+
+    fn gain(&self, factor: &Linearized, row: usize, pending: &Pending) -> Vec<f64> {
+        let mut gain = vec![0.0; self.step.len()];
+        self.times_row(factor, row, &mut gain);
+        for (earlier, information) in pending.gains.chunks_exact(gain.len().max(1)).zip(&pending.informations)
+        {
+            add_multiple(&mut gain, -information * factor.row_times(row, earlier), earlier);
+        }
+        gain
+    }
+
+    fn apply(&mut self, gain: &[f64], [along, information]: [f64; 2], pending: &mut Pending) {
+        add_multiple(&mut self.step, along, gain);
+        pending.gains.extend_from_slice(gain);
+        pending.informations.push(information);
+        if pending.informations.len() == BLOCK {
+            self.flush(pending);
+        }
+    }
+
+    fn flush(&mut self, pending: &mut Pending) {
+        let (size, count) = (self.step.len(), pending.informations.len());
+        let gains = MatRef::from_column_major_slice(&pending.gains, size, count);
+        let weighted = Mat::from_fn(size, count, |row, it| gains[(row, it)] * pending.informations[it]);
+        let covariance = MatMut::from_column_major_slice_mut(self.covariance.as_mut_slice(), size, size);
+        matmul(covariance, Accum::Add, weighted, gains.transpose(), -1.0, Par::Seq);
+        pending.gains.clear();
+        pending.informations.clear();
+    }
+
+    /// The joint innovation of some factors' residuals, and its covariance with their noise.
+    pub fn joint(&self, rows: &[(&Linearized, usize)]) -> (DVector<f64>, DMatrix<f64>) {
+        let errors =
+            DVector::from_iterator(rows.len(), rows.iter().map(|(factor, row)| self.error(factor, *row)));
+        let (mut covariance, mut gain) = (DMatrix::zeros(rows.len(), rows.len()), vec![0.0; self.step.len()]);
+        for (index, (factor, row)) in rows.iter().enumerate() {
+            gain.fill(0.0);
+            self.times_row(factor, *row, &mut gain);
+            for (other, (second, second_row)) in rows[..=index].iter().enumerate() {
+                let entry = second.row_times(*second_row, &gain);
+                (covariance[(index, other)], covariance[(other, index)]) = (entry, entry);
+            }
+            covariance[(index, index)] += factor.residuals[*row].variance;
+        }
+        (errors, covariance)
+    }
+}
+
+/// Updates that the covariance has not had yet: it is to lose `information · gain gainᵀ` for each.
+#[derive(Default)]
+struct Pending {
+    gains: Vec<f64>,
+    informations: Vec<f64>,
+}
+
+#[inline]
+fn add_multiple(sum: &mut [f64], factor: f64, vector: &[f64]) {
+    sum.iter_mut().zip(vector).for_each(|(sum, entry)| *sum += factor * entry);
 }

@@ -1,27 +1,22 @@
-//! The team, locally: one factor graph over every robot's frame and constants.
+//! The team, locally: a factor graph over robots' frames, landmarks and the constants of sensors.
 //!
-//! A robot's state is `world_from_odometry` at each keyframe, tied from one to the next by its [`drift`], and
-//! its [`Constant`]s. A [`Factor`] ties two robots at one keyframe. The graph is a chain in time, so the Kalman
-//! [`filter`] marginalises its past exactly, and the [`smoother`] takes Gauss-Newton steps on it.
+//! A variable is a [`Key`] with a [`Value`]. A [`Factor`] gives residuals, their Jacobian and their noise. The
+//! [`Graph`] minimises their robust sum of squares, and turns old variables into a [`MarginalPrior`]. The [`Filter`]
+//! is the same Gaussian over the newest variables alone, for predicting. None of the three knows any sensor: those
+//! are the files of [`factors`].
 
-mod calibrated;
-mod calibration;
-mod covariance;
-mod drift;
 mod factor;
+pub mod factors;
 mod filter;
-pub mod frame;
-mod gaussian;
-mod path;
-mod rigid;
+mod normal_equations;
+mod prior;
 mod smoother;
 #[cfg(test)]
 mod tests;
+mod variable;
 
-pub use calibration::{Calibration, Constant};
-pub use drift::{Drift, DriftRates, Odometer, Station};
-pub use factor::{CameraRange, End, Factor, Kinematics, Linearized, Reading, RobotId, Sight, Source};
-pub use filter::{Innovation, Row};
-pub use gaussian::{Gaussian, Member, NoiseModel};
-pub use path::FramePath;
-pub use smoother::{ForwardPass, Trajectory, VarianceComponent};
+pub use factor::{Factor, Innovation, Kernel, Linearized, Residual};
+pub use filter::{Filter, Transition};
+pub use prior::MarginalPrior;
+pub use smoother::{Graph, Posterior};
+pub use variable::{Constant, Key, LandmarkId, RobotId, Value, Values, Yardstick, frame_axes};

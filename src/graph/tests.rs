@@ -1,186 +1,218 @@
-//! The smoother against the same linear problem, solved densely.
+//! Every factor's Jacobian against a numeric one in every variable, and the sparse solver against a dense one.
 
 use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
 
-use super::frame::{FrameNoise, local};
-use super::*;
-use crate::geometry::{Rotation, Similarity, Vec3, tangent_basis};
+use super::factors::body::Body;
+use super::factors::constant::ConstantPrior;
+use super::factors::odometry::{Keyframe, OdometryFactor, SCALE, TURN_SCALE, VEER};
+use super::factors::orientation::{Candidate, MARKER_ROTATION, OrientationFactor};
+use super::factors::radio::{RADIO_BIAS, RadioFactor};
+use super::factors::relative::RelativeFactor;
+use super::factors::sighting::{
+    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_SCALE, Seen, SightingFactor,
+};
+use super::factors::timing::{CAMERA_DELAY, CLOCK, LAG, Stamped};
+use super::{Factor, Graph, Key, Linearized, RobotId, Value, Values, frame_axes};
+use crate::geometry::{Rotation, Vec3};
+use crate::parameters::Motion;
+use crate::simulation::{normal_vector, seeded};
 
-const AXES: &[usize] = &[0, 1, 2, 3, 4, 5];
-const ROBOTS: usize = 3;
-const KEYFRAMES: usize = 12;
-const RATES: DriftRates = [4e-4, 1e-4, 0.0];
+const SPACE: &[usize] = &[0, 1, 2];
 
-/// Each robot's stations on a curve of its own. All frames are the world's.
-fn stations() -> Vec<Vec<Station>> {
-    let path = |robot: usize| {
-        let position = move |keyframe: usize| {
-            let phase =
-                |axis: usize| keyframe as f64 * (0.3 + 0.11 * ((axis + robot) % 3) as f64) + robot as f64;
-            Vec3::from_fn(|axis, _| phase(axis).sin()) + Vec3::ith(robot, 4.0)
-        };
-        let mut odometer = Odometer::default();
-        let station = |keyframe: usize| {
-            let (here, before) = (position(keyframe), position(keyframe.saturating_sub(1)));
-            odometer = odometer.after(&here.lerp(&before, 0.5), (here - before).norm(), 0.0);
-            Station { keyframe: keyframe as i64, position: here, odometer }
-        };
-        (0..KEYFRAMES).map(station).collect()
-    };
-    (0..ROBOTS).map(path).collect()
+fn frame(robot: RobotId, keyframe: i64) -> Value {
+    let vector = Vec3::new(3.0 * robot as f64 + 0.4 * keyframe as f64, robot as f64, 0.3 * robot as f64);
+    Value { vector, rotation: Rotation::new(Vec3::new(0.1, -0.2, 0.5) * (1.0 + robot as f64)) }
 }
 
-/// Each robot sees the next in each keyframe, with errors of about this size.
-fn factors(stations: &[Vec<Station>], error: f64) -> Vec<Factor> {
-    let factor = |index: usize| {
-        let ends = [index % ROBOTS, (index + 1) % ROBOTS].map(|robot| {
-            let station = stations[robot][index / ROBOTS];
-            let body = Kinematics { position: station.position, ..Kinematics::default() };
-            End { robot, station, body, time_shift: 0.0, mounting: Vec3::zeros() }
-        });
-        let turn = Rotation::new(Vec3::from_fn(|axis, _| ((7 * index + 3 * axis) as f64).sin() * error));
-        let direction = turn * (ends[1].body.position - ends[0].body.position).normalize();
-        let sight = Sight {
-            direction,
-            axes: tangent_basis(&direction),
-            variance: 1e-4,
-            time_variance: 0.0,
-            range: None,
-            marker: 0,
-            is_evidence: [true; 2],
-        };
-        Factor { ends, reading: Reading::Camera(sight), jitter: 0.0 }
-    };
-    (0..ROBOTS * KEYFRAMES).map(factor).collect()
-}
-
-fn unknown(robot: RobotId) -> FrameNoise {
-    let variance = if robot == 0 { 1e-6 } else { 1.0 };
-    FrameNoise { translation: variance, rotation: variance, ..FrameNoise::default() }
-}
-
-fn prior(stations: &[Vec<Station>]) -> (Gaussian, Vec<Trajectory>) {
-    let alone = |robot: RobotId| {
-        let member = Member::new(robot, stations[robot][0], NoiseModel::new(RATES), false);
-        let mut gaussian = Gaussian::of_one(AXES, member);
-        gaussian.add_common_noise(&unknown(robot).covariance(AXES));
-        gaussian
-    };
-    let still = |path: &Vec<Station>| Trajectory {
-        path: FramePath::new(path[0], Similarity::identity()),
-        calibration: Calibration::default(),
-    };
-    (Gaussian::joined(&[&alone(0), &alone(1), &alone(2)]), stations.iter().map(still).collect())
-}
-
-fn entry(robot: RobotId, keyframe: usize) -> usize {
-    6 * (robot * KEYFRAMES + keyframe)
-}
-
-/// The mean and the covariance of every frame at every keyframe, and the log likelihood of the factors.
-fn dense(stations: &[Vec<Station>], factors: &[Factor]) -> (DVector<f64>, DMatrix<f64>, f64) {
-    let (size, identity) = (entry(ROBOTS, 0), Similarity::identity());
-    let mut prior = DMatrix::zeros(size, size);
-    for (robot, path) in stations.iter().enumerate() {
-        let mut walked = unknown(robot).covariance(AXES);
-        for (keyframe, station) in path.iter().enumerate() {
-            walked += Drift::between([&path[keyframe.saturating_sub(1)], station], &identity, &RATES, false)
-                .noise()
-                .covariance(AXES);
-            for later in keyframe..KEYFRAMES {
-                for (row, column) in [(keyframe, later), (later, keyframe)] {
-                    prior
-                        .fixed_view_mut::<6, 6>(entry(robot, row), entry(robot, column))
-                        .copy_from(&walked.fixed_view::<6, 6>(0, 0));
-                }
-            }
-        }
-    }
-    let (mut jacobian, mut errors) =
-        (DMatrix::zeros(2 * factors.len(), size), DVector::zeros(2 * factors.len()));
-    for (index, factor) in factors.iter().enumerate() {
-        for (axis, residual) in
-            factor.linearize([(&identity, &Calibration::default()); 2]).residuals.iter().enumerate()
+/// Two robots at two keyframes, a landmark, and every constant at a small value.
+fn values() -> Values {
+    let (mut values, random) = (Values::default(), &mut seeded(3));
+    for robot in 0..2 {
+        (0..2)
+            .for_each(|it| values.insert(Key::Frame(robot, it), frame(robot, it), frame_axes(Motion::Free)));
+        for constant in
+            [SCALE, TURN_SCALE, VEER, CLOCK, CAMERA_DELAY, LAG, FOCAL_LENGTH, RANGE_SCALE, RADIO_BIAS]
         {
-            errors[2 * index + axis] = -residual.error;
-            for (end, slope) in factor.ends.iter().zip(&residual.by_frame) {
-                let column = entry(end.robot, factor.keyframe() as usize);
-                jacobian
-                    .fixed_view_mut::<1, 6>(2 * index + axis, column)
-                    .copy_from(&slope.fixed_rows::<6>(0).transpose());
-            }
+            values.insert(
+                Key::Constant(robot, constant),
+                Value::of(Vec3::x() * random.random_range(-0.03..0.03)),
+                &[0],
+            );
+        }
+        for constant in [CAMERA_ROTATION, CAMERA_PLACE, MARKER_PLACE, MARKER_ROTATION] {
+            values.insert(Key::Constant(robot, constant), Value::of(normal_vector(random) * 0.02), SPACE);
         }
     }
-    let spread = (&jacobian * &prior * jacobian.transpose()
-        + DMatrix::identity(errors.len(), errors.len()) * 1e-4)
-        .cholesky()
-        .unwrap();
-    let gain = spread.solve(&(&jacobian * &prior)).transpose();
-    let constant = errors.len() as f64 * std::f64::consts::TAU.ln();
-    let log_likelihood = -0.5 * (errors.dot(&spread.solve(&errors)) + spread.ln_determinant() + constant);
-    (&gain * &errors, &prior - gain * jacobian * &prior, log_likelihood)
+    values.insert(Key::Landmark(1), Value::of(Vec3::new(2.0, 2.5, 0.4)), SPACE);
+    values
 }
 
-#[test]
-fn the_smoother_is_the_dense_solve() {
-    let stations = stations();
-    let (factors, (prior, mut trajectories)) = (factors(&stations, 0.008), prior(&stations));
-    let (mean, covariance, log_likelihood) = dense(&stations, &factors);
-    let pass = ForwardPass::new(&prior, factors.iter(), &trajectories);
-    pass.step(&mut trajectories, f64::INFINITY);
-    assert!(mean.amax() > 0.01);
-    for (robot, path) in stations.iter().enumerate() {
-        for (keyframe, station) in path.iter().enumerate() {
-            let change =
-                local(&Similarity::identity(), &trajectories[robot].path.at(station), &station.position);
-            assert!((change.fixed_rows::<6>(0) - mean.fixed_rows::<6>(entry(robot, keyframe))).norm() < 1e-8);
-        }
-        let expected = covariance.fixed_view::<6, 6>(entry(robot, KEYFRAMES - 1), entry(1, KEYFRAMES - 1));
-        assert!((pass.posterior.block(robot, 1).fixed_view::<6, 6>(0, 0) - expected).norm() < 1e-8);
+fn body(robot: RobotId, stamped: Stamped) -> Body {
+    let random = &mut seeded(robot as u64);
+    Body {
+        robot,
+        keyframe: 0,
+        stamped,
+        shift: 0.01,
+        displacement: normal_vector(random) * 0.2,
+        attitude: Rotation::new(normal_vector(random) * 0.2),
+        velocity: normal_vector(random),
+        angular_velocity: normal_vector(random) * 0.5,
+        turn: 0.3,
+        advance: 0.2,
+        drift: [1e-4, 1e-5],
     }
-    let predicted = pass.log_likelihood;
-    assert!((predicted - log_likelihood).abs() < 1e-6, "{predicted} against {log_likelihood}");
+}
+
+fn jacobian(factor: &Linearized, size: usize) -> DMatrix<f64> {
+    let mut matrix = DMatrix::zeros(factor.residuals.len(), size);
+    for (column, entries) in &factor.jacobian {
+        (0..matrix.nrows()).for_each(|row| matrix[(row, *column)] += entries[row]);
+    }
+    matrix
+}
+
+/// Returns in how many columns the factor has a slope.
+#[track_caller]
+fn assert_jacobian(factor: &dyn Factor, values: &Values) -> usize {
+    const STEP: f64 = 1e-6;
+    let (size, mut sloped) = (values.dimension(), 0);
+    let found = jacobian(&Linearized::of(factor, values), size);
+    for (key, (axis, column)) in values.iter().flat_map(|it| it.columns().map(move |own| (it.key, own))) {
+        let errors = |step: f64| {
+            let mut moved = values.clone();
+            moved.retract(&Vec::from_iter((0..size).map(|it| step * f64::from(it == column))));
+            DVector::from_vec(Linearized::of(factor, &moved).residuals.iter().map(|it| it.error).collect())
+        };
+        let numeric = (errors(STEP) - errors(-STEP)) / (2.0 * STEP);
+        let error = (&numeric - found.column(column)).norm();
+        assert!(
+            error < 1e-6 + 0.02 * numeric.norm(),
+            "{key:?}, axis {axis}: {numeric} against {}",
+            found.column(column)
+        );
+        sloped += usize::from(numeric.norm() > 1e-6);
+    }
+    sloped
+}
+
+fn sighting(seen: Seen) -> SightingFactor {
+    SightingFactor {
+        seer: body(0, Stamped::ByCamera(0)),
+        mounting: Vec3::new(0.1, 0.0, 0.2),
+        optical_axis: Vec3::x(),
+        direction: Vec3::new(0.9, 0.1, 0.1).normalize(),
+        variances: [1e-4; 2],
+        range: Some([3.0, 1e-3]),
+        jitter: 1e-4,
+        seen,
+    }
 }
 
 #[test]
-fn marginalising_the_past_changes_nothing() {
-    let stations = stations();
-    let (factors, (prior, trajectories)) = (factors(&stations, 0.008), prior(&stations));
-    let whole = ForwardPass::filter(&prior, factors.iter(), &trajectories);
-    let mut past = ForwardPass::filter(&prior, factors[..20].iter(), &trajectories);
-    past.anchor_to(0);
-    let rest = ForwardPass::filter(&past, factors[20..].iter(), &trajectories);
-    let relative = |it: &Gaussian| it.relative([1, 2].map(|robot| (robot, &stations[robot][KEYFRAMES - 1])));
-    assert!((relative(&whole) - relative(&rest)).norm() < 1e-9 * (1.0 + relative(&whole).norm()));
-    let apart = |it: &Gaussian| it.frame(1).inverse().after(&it.frame(2)).translation;
-    assert!((apart(&whole) - apart(&rest)).norm() < 1e-4);
+fn a_sighting_has_the_slopes_of_its_errors() {
+    let marker = Seen::Marker(body(1, Stamped::ByCamera(0)), Vec3::new(0.1, 0.2, 0.3), MARKER_PLACE);
+    assert_eq!(assert_jacobian(&sighting(marker), &values()), 34);
+    assert_eq!(assert_jacobian(&sighting(Seen::Landmark(1)), &values()), 22);
 }
 
 #[test]
-fn the_rigid_fit_finds_exact_frames_from_a_rough_start() {
-    let stations = stations();
-    let mut start = prior(&stations).0;
-    let rough = Similarity {
-        rotation: Rotation::new(Vec3::new(0.1, -0.1, 0.2)),
-        translation: Vec3::x() * 0.4,
-        scale: 1.0,
+fn a_radio_range_has_the_slopes_of_its_error() {
+    let factor =
+        RadioFactor { bodies: [0, 1].map(|it| body(it, Stamped::ByClock(0))), metres: 3.0, variance: 0.01 };
+    assert_eq!(assert_jacobian(&factor, &values()), 20);
+}
+
+#[test]
+fn a_tags_orientation_has_the_slopes_of_its_errors() {
+    let candidate =
+        Candidate { body_from_marker: Rotation::new(Vec3::z() * 0.5), variances: [0.01; 3], log_chance: 0.0 };
+    let factor = OrientationFactor {
+        seer: body(0, Stamped::ByCamera(0)),
+        wearer: body(1, Stamped::ByCamera(0)),
+        direction: Vec3::x(),
+        wearer_from_marker: Rotation::new(Vec3::y() * 0.1),
+        correction: MARKER_ROTATION,
+        candidates: [candidate].into_iter().collect(),
     };
-    start.place(2, stations[2][0], rough);
-    let fit = start.rigid_fit(0, 20, &factors(&stations, 0.0)).unwrap();
-    assert!(fit.frame(2).translation.norm() < 1e-8 && fit.frame(2).rotation.angle() < 1e-8);
+    assert_eq!(assert_jacobian(&factor, &values()), 21);
+}
+
+fn keyframes() -> [Keyframe; 2] {
+    let position = Vec3::new(0.4, -0.2, 0.1);
+    let end = Keyframe {
+        index: 1,
+        position,
+        turn: 0.3,
+        advance: 0.4,
+        distance: 0.5,
+        rotation: 0.3,
+        time: 0.5,
+        ..Keyframe::default()
+    };
+    [Keyframe::default(), end]
+}
+
+fn odometry(robot: RobotId, keyframes: &[Keyframe]) -> OdometryFactor<'_> {
+    let (drift, axes) = ([4e-4, 1e-4, 1e-4], frame_axes(Motion::Free));
+    OdometryFactor { robot, keyframes, is_backwards: false, drift, axes, yardstick: None }
+}
+
+/// Where it fits, since its errors are whitened by a noise that the variables change too.
+#[test]
+fn odometry_has_the_slopes_of_its_errors_and_predicts_what_fits_it() {
+    let (keyframes, mut values) = (keyframes(), values());
+    let factor = odometry(0, &keyframes);
+    values.set(Key::Frame(0, 1), factor.transition(&values).value);
+    assert!(Linearized::of(&factor, &values).residuals.iter().all(|it| it.error.abs() < 1e-9));
+    assert_eq!(assert_jacobian(&factor, &values), 15);
+}
+
+fn relative(keys: [Key; 2], values: &Values) -> RelativeFactor {
+    RelativeFactor::like(keys, keys.map(|key| values.value(key)), [0.01; 6])
+}
+
+fn prior(key: Key, axes: &'static [usize]) -> Option<ConstantPrior> {
+    let Key::Constant(robot, constant) = key else { return None };
+    Some(ConstantPrior { robot, constant, axes, std: 0.05, calibration: None, repeats: 0.0 })
 }
 
 #[test]
-fn a_radio_range_that_is_too_long_counts_for_little_and_one_that_fits_in_full() {
-    let stations = stations();
-    let known = ForwardPass::filter(&prior(&stations).0, factors(&stations, 0.0).iter(), &prior(&stations).1);
-    let last = *factors(&stations, 0.0).last().unwrap();
-    let moved = |excess: f64| {
-        let metres = (last.ends[0].body.position - last.ends[1].body.position).norm() + excess;
-        let radio = Factor { reading: Reading::Radio { metres, variance: 0.0025 }, ..last };
-        let mut filter = known.clone();
-        filter.apply(&radio, 1);
-        filter.rows(&radio).1.iter().map(|row| excess - filter.innovation(row).value).sum::<f64>() / excess
-    };
-    assert!(moved(0.02) > 0.8 && moved(1.0) < 0.02, "{} {}", moved(0.02), moved(1.0));
+fn what_is_known_beforehand_has_the_slopes_of_its_errors() {
+    let values = values();
+    assert_eq!(assert_jacobian(&relative([Key::Frame(0, 0), Key::Frame(1, 0)], &values), &values), 12);
+    assert_eq!(assert_jacobian(&prior(Key::Constant(1, CAMERA_PLACE), SPACE).unwrap(), &values), 3);
+}
+
+#[test]
+fn the_sparse_optimum_and_covariance_are_those_of_a_dense_solve() {
+    let (keyframes, values, held) = (keyframes(), values(), Key::Frame(0, 0));
+    let mut factors: Vec<Box<dyn Factor>> = vec![
+        Box::new(odometry(0, &keyframes)),
+        Box::new(odometry(1, &keyframes)),
+        Box::new(relative([held, Key::Frame(1, 0)], &values)),
+        Box::new(sighting(Seen::Landmark(1))),
+    ];
+    factors.extend(
+        values.iter().filter_map(|it| prior(it.key, it.axes)).map(|it| Box::new(it) as Box<dyn Factor>),
+    );
+    let mut graph = Graph { values, factors, priors: &[], yardstick: None };
+    let posterior = graph.optimize(held, 100, 1e-10).unwrap();
+    let (filter, size) = (posterior.marginal(&graph.values, 0), graph.values.dimension());
+
+    let (mut hessian, mut gradient) = (DMatrix::zeros(size, size), DVector::zeros(size));
+    for factor in graph.factors.iter().map(|it| Linearized::of(&**it, &graph.values)) {
+        for (row, residual) in jacobian(&factor, size).row_iter().zip(&factor.residuals) {
+            hessian += row.transpose() * row * (residual.weight() / residual.variance);
+            gradient += row.transpose() * (residual.error * residual.weight() / residual.variance);
+        }
+    }
+    // The held frame has the first six columns.
+    let covariance = hessian.view((6, 6), (size - 6, size - 6)).into_owned().try_inverse().unwrap();
+    assert!((&covariance * gradient.rows(6, size - 6)).norm() < 1e-6);
+    for column in 6..size {
+        let ratio = filter.along(column).1 / covariance[(column - 6, column - 6)];
+        assert!((ratio - 1.0).abs() < 0.01, "column {column}: {ratio}");
+    }
 }

@@ -1,11 +1,39 @@
-//! What a whole recording has to pass before it is solved.
+//! What a message has to pass before it is taken, and a whole recording before it is solved.
 
 use std::borrow::Cow;
 
-use super::SolveError;
+use super::{Rejected, SolveError};
 use crate::geometry::{Stamp, Trajectory, is_finite};
-use crate::observations::{MAX_BEARINGS, MAX_BEARINGS_PER_FRAME, MAX_TEAMMATES, Observations};
+use crate::observations::{
+    Bearing, MAX_BEARINGS, MAX_BEARINGS_PER_FRAME, MAX_TEAMMATES, Observations, RadioRange,
+};
 use crate::parameters::Parameters;
+
+/// In metres. No ranging radio reaches farther.
+const MAX_RANGE: f64 = 1000.0;
+
+pub fn check_frame(bearings: &[Bearing]) -> Result<(), Rejected> {
+    if bearings.len() > MAX_BEARINGS_PER_FRAME {
+        return Err(Rejected::TooMany("bearings in one frame", MAX_BEARINGS_PER_FRAME));
+    }
+    if !bearings.iter().all(Bearing::is_finite) {
+        return Err(Rejected::NotFinite);
+    }
+    let is_valid = bearings.iter().filter_map(|bearing| bearing.range).all(|range| range.is_valid());
+    is_valid.then_some(()).ok_or(Rejected::ImpossibleRange(NOT_POSITIVE))
+}
+
+const NOT_POSITIVE: &str = "it and its standard deviation must be positive numbers";
+
+pub fn check_radio_range(radio: &RadioRange) -> Result<(), Rejected> {
+    let fault = match radio.range {
+        range if !range.is_valid() => NOT_POSITIVE,
+        range if range.metres > MAX_RANGE => "no radio reaches that far; give it in metres, not millimetres",
+        _ if radio.from == radio.to => "it is from a robot to itself",
+        _ => return Ok(()),
+    };
+    Err(Rejected::ImpossibleRange(fault))
+}
 
 /// Refuses empty, huge or senseless input, and gives the first and last stamp of the bearings.
 pub fn check(observations: &Observations) -> Result<(Stamp, Stamp), SolveError> {
@@ -15,17 +43,24 @@ pub fn check(observations: &Observations) -> Result<(Stamp, Stamp), SolveError> 
     at_most("teammates", observations.teammates.len(), MAX_TEAMMATES)?;
     at_most("bearings", observations.all_bearings().map(|(_, bearings)| bearings.len()).sum(), MAX_BEARINGS)?;
     check_finite(observations)?;
-    let mut ends = Vec::new();
+
     for (_, bearings) in observations.all_bearings() {
         let mut stamps: Vec<_> = bearings.iter().map(|bearing| bearing.stamp).collect();
         stamps.sort_unstable();
         let fullest = stamps.chunk_by(|a, b| a == b).map(<[Stamp]>::len).max().unwrap_or(0);
         at_most("bearings with one stamp", fullest, MAX_BEARINGS_PER_FRAME)?;
-        ends.extend(stamps.first().into_iter().chain(stamps.last()));
     }
     observations.observer.span().ok_or(SolveError::Missing("odometry of the observer"))?;
     observations.teammates.keys().next().ok_or(SolveError::Missing("odometry of any teammate"))?;
-    ends.iter().copied().min().zip(ends.iter().copied().max()).ok_or(SolveError::Missing("bearing"))
+    measured_at(observations).min().zip(measured_at(observations).max()).ok_or(SolveError::Missing("bearing"))
+}
+
+/// The stamps of the bearings, or of the radio ranges if there is no bearing.
+fn measured_at(observations: &Observations) -> impl Iterator<Item = Stamp> {
+    let bearings =
+        observations.all_bearings().flat_map(|(_, bearings)| bearings).map(|bearing| bearing.stamp);
+    let radio = if bearings.clone().next().is_none() { observations.radio_ranges.as_slice() } else { &[] };
+    bearings.chain(radio.iter().map(|radio| radio.stamp))
 }
 
 fn check_finite(observations: &Observations) -> Result<(), SolveError> {
@@ -52,8 +87,7 @@ pub fn check_overlap(
     bearings: (Stamp, Stamp),
 ) -> Result<(), SolveError> {
     let Observations { observer, teammates, .. } = observations;
-    let stamps =
-        || observations.all_bearings().flat_map(|(_, bearings)| bearings).map(|bearing| bearing.stamp);
+    let stamps = || measured_at(observations);
     let knows = |trajectory: &Trajectory, stamp| {
         trajectory.at_within(stamp, parameters.odometry.max_gap, &mut 0).is_some()
     };
@@ -90,7 +124,7 @@ pub fn on_one_clock<'a>(observations: &'a Observations, parameters: &Parameters)
 
 /// A warning of the first radio range that is left out as impossible.
 pub fn of_radio_ranges(observations: &Observations) -> Option<String> {
-    let fault = |radio| Some((radio, super::check_radio_range(radio).err()?));
+    let fault = |radio| Some((radio, check_radio_range(radio).err()?));
     let (radio, fault) = observations.radio_ranges.iter().find_map(fault)?;
     Some(format!("the radio range at {} s, and any like it, is left out: {fault}", radio.stamp))
 }

@@ -1,33 +1,34 @@
 //! Messages in, estimates out: the estimator behind both the node and `replay`.
 
+mod batch;
 mod checks;
 mod error;
-pub(crate) mod recorded;
-mod second_opinion;
+mod inquiry;
+mod odometry_input;
+mod preview;
 mod stream;
-mod whole;
+mod team;
 
 use std::collections::BTreeMap;
 use std::time::Instant;
 
+pub use batch::{judge_given, solve};
+use checks::{check_frame, check_radio_range};
 pub use error::SolveError;
-use second_opinion::SecondOpinion;
+use inquiry::Inquiry;
+use preview::Preview;
 use stream::LEAP;
 pub(crate) use stream::{Event, Stream};
-pub use whole::{judge_given, solve};
+use team::Team;
 
-use crate::association::window::OBSERVER;
-use crate::association::{Doubt, Preview, Team};
-use crate::constants::radio::MAX_RANGE;
 use crate::geometry::{Pose, Stamp, is_finite};
 use crate::graph::RobotId;
-use crate::observations::{Bearing, MAX_BEARINGS_PER_FRAME, MAX_TEAMMATES, RadioRange, TeammateId, View};
+use crate::history::OBSERVER;
+use crate::observations::{Bearing, MAX_TEAMMATES, RadioRange, StatedVariance, TeammateId, View};
 use crate::parameters::{InvalidParameter, Limits, Parameters};
 use crate::solution::Solution;
-use crate::verdict::{self, Judge, Reason};
+use crate::verdict::{Judge, Reason};
 
-/// Most frames of one camera that wait for its robot's odometry.
-const MAX_WAITING: usize = 1000;
 /// Most radio ranges that wait for their keyframe to end.
 const MAX_WAITING_RANGES: usize = 100_000;
 
@@ -62,13 +63,11 @@ pub enum Rejected {
 pub struct Localizer {
     team: Team,
     judge: Judge,
+    inquiry: Inquiry,
     numbers: BTreeMap<TeammateId, RobotId>,
-    /// One for each robot of the team.
-    streams: Vec<Stream>,
     solution: Solution,
     /// The keyframe that had begun at the last update.
     last_update: Option<i64>,
-    second_opinion: SecondOpinion,
     preview: Option<Preview>,
     /// Whether `solution` has changed since `update` last returned it.
     has_news: bool,
@@ -82,15 +81,13 @@ impl Localizer {
     }
 
     fn unchecked(parameters: &Parameters) -> Self {
-        let team = Team::new(parameters);
         Self {
-            judge: Judge::new(&team),
-            team,
+            team: Team::new(parameters),
+            judge: Judge::default(),
+            inquiry: Inquiry::default(),
             numbers: BTreeMap::new(),
-            streams: vec![Stream::default()],
             solution: Solution::default(),
             last_update: None,
-            second_opinion: SecondOpinion::default(),
             preview: None,
             has_news: false,
         }
@@ -109,8 +106,7 @@ impl Localizer {
         if self.numbers.len() == MAX_TEAMMATES {
             return Err(Rejected::TooMany("teammates", MAX_TEAMMATES));
         }
-        self.streams.push(Stream::default());
-        Ok(*self.numbers.entry(name.clone()).or_insert(self.team.window.add_robot(name.as_str())))
+        Ok(*self.numbers.entry(name.clone()).or_insert(self.team.add_robot(name.as_str())))
     }
 
     /// Takes a pose from the observer's odometry.
@@ -131,55 +127,43 @@ impl Localizer {
 
     /// A robot's stamp on the observer's clock, as far as their offset is known beforehand.
     fn on_own_clock(&self, robot: RobotId, stamp: Stamp) -> Stamp {
-        stamp.offset_by(-self.team.window.robots[robot].time_offset)
+        stamp.offset_by(-self.team.history.robots[robot].time_offset)
     }
 
     fn add_pose(&mut self, robot: RobotId, stamp: Stamp, pose: Pose) -> Result<(), Rejected> {
         let stamp = self.on_own_clock(robot, stamp);
-        let (window, stream) = (&mut self.team.window, &mut self.streams[robot]);
-        let (poses, keyframe) = (&mut window.robots[robot].odometry.poses, window.timeline.keyframe(stamp));
-        let event = stream.add(poses, stamp, pose, &window.parameters.odometry)?;
-        stream.thin(poses, window.parameters.window.max_age);
-        match event {
+        match self.team.add_pose(robot, stamp, pose)? {
             Event::Continued => {}
-            // Before the first update there are no keyframes, and nothing to take back.
-            Event::Resumed | Event::Swerved if self.last_update.is_none() => {}
-            Event::Resumed | Event::Swerved => {
-                self.team.doubt(
-                    robot,
-                    if event == Event::Swerved { Doubt::Swerve(keyframe) } else { Doubt::Silence(keyframe) },
-                );
-                self.withdraw(robot, &Reason::Unconfirmed);
-            }
+            Event::Shifted => self.republish(&Vec::from_iter(self.resting_on(robot))),
+            Event::Resumed => self.withdraw(robot, &Reason::Unconfirmed),
             Event::ClockWentBack if robot == OBSERVER => {
                 self.reset();
-                self.team.window.robots[OBSERVER].odometry.poses.insert(stamp, pose);
+                self.team.add_pose(OBSERVER, stamp, pose)?;
             }
-            Event::Restarted(_) | Event::ClockWentBack => {
-                let at = if let Event::Restarted(at) = event { at } else { self.solution.stamp };
-                self.restart(robot, at);
-            }
+            Event::Leapt | Event::Restarted(_) | Event::ClockWentBack => self.withdraw(robot, &jumped(robot)),
         }
         Ok(())
     }
 
-    fn restart(&mut self, robot: RobotId, at: Stamp) {
-        self.team.restart(robot, at);
-        let what = match robot {
-            OBSERVER => "the observer's odometry jumped to a new frame",
-            _ => "its odometry jumped to a new frame",
-        };
-        self.withdraw(robot, &Reason::Restarted(what));
+    /// Takes what a teammate's odometry, or with `None` the observer's, says of its own error at a stamp.
+    #[doc(hidden)]
+    pub fn add_stated_variance(
+        &mut self,
+        teammate: Option<&TeammateId>,
+        stamp: Stamp,
+        variance: StatedVariance,
+    ) -> Result<(), Rejected> {
+        let robot = self.number(teammate)?;
+        self.team.add_stated_variance(robot, self.on_own_clock(robot, stamp), variance);
+        Ok(())
     }
 
     /// Says that a robot's odometry, or with `None` the observer's, is in a new frame from this stamp on.
     #[doc(hidden)]
     pub fn restart_frame(&mut self, teammate: Option<&TeammateId>, stamp: Stamp) -> Result<(), Rejected> {
         let robot = self.number(teammate)?;
-        let stamp = self.on_own_clock(robot, stamp);
-        self.team.window.robots[robot].odometry.poses.forget_before(stamp);
-        self.streams[robot].restarted_at = Some(stamp);
-        self.restart(robot, stamp);
+        self.team.restart_frame(robot, self.on_own_clock(robot, stamp));
+        self.withdraw(robot, &jumped(robot));
         Ok(())
     }
 
@@ -201,10 +185,8 @@ impl Localizer {
     ) -> Result<(), Rejected> {
         check_frame(bearings)?;
         let robot = self.number(seer)?;
-        let stamp = self.on_own_clock(robot, stamp);
-        let camera = &mut self.team.window.robots[robot].camera;
-        camera.add_frame(stamp, bearings);
-        camera.limit_waiting(MAX_WAITING, None);
+        self.team.add_frame(robot, self.on_own_clock(robot, stamp), bearings);
+        self.team.inputs[robot].camera.waiting.limit(None);
         Ok(())
     }
 
@@ -215,8 +197,8 @@ impl Localizer {
             |name: &Option<TeammateId>| name.as_ref().map_or(Some(&OBSERVER), |name| self.numbers.get(name));
         if let (Some(&from), Some(&to)) = (known(&range.from), known(&range.to)) {
             let stamp = self.on_own_clock(from, range.stamp);
-            self.team.window.radio.add(stamp, [from, to], range.range);
-            self.team.window.radio.limit_waiting(MAX_WAITING_RANGES);
+            self.team.history.radio.add(stamp, [from, to], range.range);
+            self.team.history.radio.limit_waiting(MAX_WAITING_RANGES);
         }
         Ok(())
     }
@@ -226,7 +208,7 @@ impl Localizer {
     pub fn set_view(&mut self, seer: Option<&TeammateId>, view: &View) -> Result<(), Rejected> {
         let robot = self.number(seer)?;
         (is_finite(&view.body_from_camera) && view.angles.iter().all(|angle| angle.is_finite()))
-            .then(|| self.team.window.robots[robot].camera.set_view(view))
+            .then(|| self.team.history.robots[robot].camera.set_view(view))
             .ok_or(Rejected::NotFinite)
     }
 
@@ -236,52 +218,59 @@ impl Localizer {
     pub fn set_rough_time_offset(&mut self, name: &TeammateId, seconds: f64) -> Result<(), Rejected> {
         let robot = self.number(Some(name))?;
         seconds.is_finite().then_some(()).ok_or(Rejected::NotFinite)?;
-        self.team.restart(robot, self.solution.stamp);
+        self.team.set_rough_time_offset(robot, seconds);
         self.withdraw(robot, &Reason::Restarted("its clock was found to be far off"));
-        let own = &mut self.team.window.robots[robot];
-        (own.time_offset, own.has_free_clock) = (seconds, true);
-        (own.odometry.poses, self.streams[robot]) = Default::default();
-        own.camera.limit_waiting(0, None);
         Ok(())
     }
 
     /// Forgets all that was learnt of a teammate. Returns whether it was known.
     pub fn forget(&mut self, name: &TeammateId) -> bool {
         let Some(&robot) = self.numbers.get(name) else { return false };
-        self.team.restart(robot, self.solution.stamp);
-        self.team.forget_codes(robot);
+        self.team.forget(robot);
         self.withdraw(robot, &Reason::Restarted("it was forgotten on request"));
         true
     }
 
     /// Changes the limits from the next update on.
     pub fn set_limits(&mut self, limits: Limits) -> Result<(), InvalidParameter> {
-        let parameters = Parameters { limits, ..self.team.window.parameters.clone() };
+        let parameters = Parameters { limits, ..self.team.history.parameters.clone() };
         parameters.validate()?;
-        self.team.window.parameters = parameters;
+        self.team.history.parameters = parameters;
         Ok(())
     }
 
-    /// Moves the localized teammates' frames by the images that have come since the last update, once the odometry
-    /// has reached them. Returns the teammates whose frames in [`Self::solution`] have moved. Cheap enough to call
-    /// after every message.
+    /// Moves the localized teammates' frames by the observer's images that have come since the last update, once the
+    /// odometry has reached them. Returns the teammates whose frames in [`Self::solution`] have moved. Cheap enough
+    /// to call after every message.
     #[doc(hidden)]
     pub fn refine(&mut self) -> Vec<TeammateId> {
         let Some(preview) = &mut self.preview else { return Vec::new() };
-        let (window, mut seen) = (&self.team.window, preview.advance(&self.team.window));
-        seen.retain(|robot| verdict::refresh(&mut self.solution, window, &preview.filter, *robot));
-        seen.into_iter().filter_map(|robot| window.teammate(robot)).collect()
+        let (history, mut seen) =
+            (&self.team.history, preview.advance(&self.team.history, &self.team.inputs[OBSERVER].camera));
+        seen.retain(|robot| preview.republish(history, *robot, &mut self.solution));
+        seen.into_iter().filter_map(|robot| history.teammate(robot)).collect()
+    }
+
+    /// Gives these teammates' frames anew, between the odometry frames as they now are.
+    fn republish(&mut self, robots: &[RobotId]) {
+        for robot in robots {
+            self.start_news();
+            self.has_news |= self
+                .preview
+                .as_ref()
+                .is_some_and(|it| it.republish(&self.team.history, *robot, &mut self.solution));
+        }
     }
 
     /// Does the work that is due by the data's stamps, and returns the new state if there is one:
     /// twice a second of data, and at once when a transform is withdrawn. Cheap when nothing is due.
     pub fn update(&mut self) -> Option<&Solution> {
-        let span = self.team.window.robots[OBSERVER].odometry.poses.span();
+        let span = self.team.history.robots[OBSERVER].odometry.poses.span();
         if let Some((first, now)) = span {
             if self.last_update.is_none() {
-                self.team.window.timeline.start = first;
+                self.team.history.timeline.start = first;
             }
-            let keyframe = self.team.window.timeline.keyframe(now);
+            let keyframe = self.team.history.timeline.keyframe(now);
             if self.last_update.replace(keyframe) != Some(keyframe) {
                 self.step(now);
             }
@@ -289,20 +278,26 @@ impl Localizer {
         if !std::mem::take(&mut self.has_news) {
             return None;
         }
-        self.solution.stamp = span.map_or(self.solution.stamp, |span| span.1);
+        self.solution.stamp = self.team.inputs[OBSERVER].odometry.newest().unwrap_or(self.solution.stamp);
         Some(&self.solution)
     }
 
     fn step(&mut self, now: Stamp) {
         let started = Instant::now();
-        let latest = Some(now.offset_by(2.0 * LEAP));
-        self.team.window.robots.iter_mut().for_each(|robot| robot.camera.limit_waiting(MAX_WAITING, latest));
+        self.team.inputs.iter_mut().for_each(|it| it.camera.waiting.limit(Some(now.offset_by(2.0 * LEAP))));
         self.team.step(now);
-        self.solution = self.judge.solution(&self.team, now);
-        self.solution.evidence.assignments = std::mem::take(&mut self.team.assignments);
-        self.second_opinion.follow(&self.team, &mut self.solution);
+        let (solution, tracker) = self.judge.solution(self.team.state(), now);
+        (self.solution, self.has_news) = (solution, true);
+        self.team.annotate(&mut self.solution);
+        self.inquiry.follow(self.team.state(), &mut self.solution);
+        self.preview = Some(Preview::new(&self.team.history, &self.team.tally, tracker));
+        for robot in (0..self.team.inputs.len())
+            .filter(|it| self.team.inputs[*it].odometry.has_leapt())
+            .collect::<Vec<_>>()
+        {
+            self.withdraw(robot, &jumped(robot));
+        }
         self.solution.solve_seconds = started.elapsed().as_secs_f64();
-        (self.preview, self.has_news) = (self.judge.filter.take().map(Preview::new), true);
     }
 
     /// The state as of the last update.
@@ -312,47 +307,39 @@ impl Localizer {
 
     /// Forgets all data, as when the clock jumps back. Teammates stay listed.
     pub fn reset(&mut self) {
-        let fresh = Self::unchecked(&self.team.window.parameters);
+        let fresh = Self::unchecked(&self.team.history.parameters);
         let Self { numbers, solution, has_news, .. } = std::mem::replace(self, fresh);
         numbers.keys().for_each(|name| _ = self.expect_teammate(name));
         (self.solution, self.has_news) = (solution, has_news);
         self.withdraw(OBSERVER, &Reason::Restarted("the clock jumped back"));
     }
 
-    /// Takes back at once what rests on a robot's frame: for the observer, everything.
-    fn withdraw(&mut self, robot: RobotId, reason: &Reason) {
-        self.preview = None;
-        let solution = &mut self.solution;
+    /// The teammates whose poses rest on a robot's frame: for the observer, all.
+    fn resting_on(&self, robot: RobotId) -> std::ops::Range<RobotId> {
+        if robot == OBSERVER { 1..self.team.history.robots.len() } else { robot..robot + 1 }
+    }
+
+    /// A solution that has been returned once has no assignments to tell of again.
+    fn start_news(&mut self) {
         if !self.has_news {
-            solution.evidence.assignments.clear();
+            self.solution.evidence.assignments.clear();
         }
-        for (name, _) in self.numbers.iter().filter(|(_, number)| robot == OBSERVER || **number == robot) {
-            let Some(verdict) = solution.teammates.get(name) else { continue };
-            self.has_news |= verdict.estimate().is_some();
-            solution.withhold(name, reason);
+    }
+
+    /// Takes back at once what rests on a robot's frame.
+    fn withdraw(&mut self, robot: RobotId, reason: &Reason) {
+        self.start_news();
+        for name in self.team.history.robots[self.resting_on(robot)].iter().map(|it| &it.name) {
+            let Some(verdict) = self.solution.teammates.get(name) else { continue };
+            self.has_news |= verdict.estimate().is_some() || self.solution.positions.contains_key(name);
+            self.solution.withhold(name, reason);
         }
     }
 }
 
-fn check_frame(bearings: &[Bearing]) -> Result<(), Rejected> {
-    if bearings.len() > MAX_BEARINGS_PER_FRAME {
-        return Err(Rejected::TooMany("bearings in one frame", MAX_BEARINGS_PER_FRAME));
-    }
-    if !bearings.iter().all(Bearing::is_finite) {
-        return Err(Rejected::NotFinite);
-    }
-    let is_valid = bearings.iter().filter_map(|bearing| bearing.range).all(|range| range.is_valid());
-    is_valid.then_some(()).ok_or(Rejected::ImpossibleRange(NOT_POSITIVE))
-}
-
-const NOT_POSITIVE: &str = "it and its standard deviation must be positive numbers";
-
-fn check_radio_range(radio: &RadioRange) -> Result<(), Rejected> {
-    let fault = match radio.range {
-        range if !range.is_valid() => NOT_POSITIVE,
-        range if range.metres > MAX_RANGE => "no radio reaches that far; give it in metres, not millimetres",
-        _ if radio.from == radio.to => "it is from a robot to itself",
-        _ => return Ok(()),
-    };
-    Err(Rejected::ImpossibleRange(fault))
+fn jumped(robot: RobotId) -> Reason {
+    Reason::Restarted(match robot {
+        OBSERVER => "the observer's odometry jumped to a new frame",
+        _ => "its odometry jumped to a new frame",
+    })
 }

@@ -2,6 +2,7 @@
 
 use super::Rejected;
 use crate::geometry::{Pose, Stamp, Trajectory, is_finite};
+use crate::integrity::jumps::Mender;
 use crate::parameters::Odometry;
 
 /// A stamp this many seconds from the newest is a slip or a change of the clock, not a delay.
@@ -13,10 +14,12 @@ const CONFIRMED: usize = 3;
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Event {
     Continued,
-    /// A long silence has ended.
+    /// Its frame has moved by a little, which is taken out of the motion.
+    Shifted,
+    /// It is far from the last. The next tells whether it was one wild pose or the first of a new frame.
+    Leapt,
+    /// A silence has ended that was long, or that did not end where the motion before it led.
     Resumed,
-    /// A silence has ended, and not where the motion before it led.
-    Swerved,
     /// The odometry is in a new frame from this stamp on, and its older poses are gone.
     Restarted(Stamp),
     ClockWentBack,
@@ -26,12 +29,16 @@ pub(crate) enum Event {
 pub(crate) struct Stream {
     /// When the present frame began, if by a jump.
     pub restarted_at: Option<Stamp>,
-    /// How many poses were left by the last thinning.
-    thinned_to: usize,
     stray: Vec<Stamp>,
+    /// The stamp of the newest pose, while that has leapt.
+    leapt_at: Option<Stamp>,
+    pub mender: Mender,
+    /// What the last call has added to the continuous poses, or has changed among them.
+    pub mended: Vec<(Stamp, Pose)>,
 }
 
 impl Stream {
+    /// Adds a pose to the newest poses as they were given.
     pub fn add(
         &mut self,
         trajectory: &mut Trajectory,
@@ -39,12 +46,12 @@ impl Stream {
         pose: Pose,
         odometry: &Odometry,
     ) -> Result<Event, Rejected> {
+        self.mended.clear();
         if !is_finite(&pose) {
             return Err(Rejected::NotFinite);
         }
         let newest = trajectory.span().map_or(stamp, |span| span.1);
-        let ahead = stamp.seconds_since(newest);
-        let leap = LEAP.max(odometry.max_gap);
+        let (ahead, leap) = (stamp.seconds_since(newest), LEAP.max(odometry.max_gap));
         if ahead.abs() > leap {
             self.stray.retain(|earlier| {
                 *earlier < stamp && stamp.seconds_since(*earlier) <= leap * CONFIRMED as f64
@@ -56,7 +63,8 @@ impl Stream {
         }
         self.stray.clear();
         if ahead < -leap {
-            (*self, *trajectory) = (Self::default(), [(stamp, pose)].into_iter().collect());
+            *trajectory = [(stamp, pose)].into_iter().collect();
+            self.start_anew(trajectory, None);
             return Ok(Event::ClockWentBack);
         }
         if self.restarted_at.is_some_and(|start| stamp < start) {
@@ -65,34 +73,58 @@ impl Stream {
         if !trajectory.insert(stamp, pose) {
             return Err(Rejected::RepeatedStamp(stamp));
         }
+        if let Some(leapt) = self.leapt_at.take_if(|_| ahead > 0.0) {
+            let wild = trajectory.remove(leapt);
+            if trajectory.jumps(trajectory.samples().len() - 1, odometry.max_jump).next().is_some() {
+                wild.into_iter().for_each(|pose| _ = trajectory.insert(leapt, pose));
+                return Ok(self.restart(trajectory, leapt));
+            }
+        }
         // A late pose may reveal an earlier start of the new frame, or be the last of the old one.
         let index = trajectory.samples().partition_point(|sample| sample.0 < stamp);
-        let Some(jump) = trajectory.jumps(index, odometry.max_jump).last() else {
-            return Ok(match ahead {
-                ..=0.0 => Event::Continued,
-                _ if trajectory.swerves_at(index, odometry.max_jump) => Event::Swerved,
-                _ if ahead > odometry.max_gap => Event::Resumed,
-                _ => Event::Continued,
-            });
-        };
-        trajectory.forget_before(jump);
-        self.restarted_at = Some(jump);
-        Ok(Event::Restarted(jump))
+        match trajectory.jumps(index, odometry.max_jump).last() {
+            Some(_) if ahead > 0.0 => {
+                self.leapt_at = Some(stamp);
+                Ok(Event::Leapt)
+            }
+            Some(jump) => Ok(self.restart(trajectory, jump)),
+            None if stamp < newest => {
+                self.mended.push((stamp, self.mender.late(stamp, &pose)));
+                Ok(Event::Continued)
+            }
+            None => {
+                let has_resumed = ahead > odometry.max_gap || trajectory.swerves_at(index, odometry.max_jump);
+                let has_moved = self.mend(stamp, &pose);
+                Ok(if has_resumed {
+                    Event::Resumed
+                } else if has_moved {
+                    Event::Shifted
+                } else {
+                    Event::Continued
+                })
+            }
+        }
     }
 
-    /// Bounds the poses that are kept: none older than `max_age` seconds, and the older ones at a modest rate.
-    pub fn thin(&mut self, trajectory: &mut Trajectory, max_age: f64) {
-        /// Over this time even a hard manoeuvre departs from a straight line by only 3 mm.
-        const PERIOD_NANOS: i64 = 50_000_000;
-        // Thinning once the length has grown by a share keeps its cost per pose constant.
-        let is_due = trajectory.samples().len() > self.thinned_to + self.thinned_to / 4 + 100;
-        if let Some((_, newest)) = trajectory.span().filter(|_| is_due) {
-            trajectory.retain_spans(|from, to| {
-                let is_milestone = from.nanos() / PERIOD_NANOS != to.nanos() / PERIOD_NANOS;
-                newest.seconds_since(to) < LEAP || is_milestone && newest.seconds_since(to) < max_age + LEAP
-            });
-            self.thinned_to = trajectory.samples().len();
-        }
-        self.thinned_to = self.thinned_to.min(trajectory.samples().len());
+    pub fn has_leapt(&self) -> bool {
+        self.leapt_at.is_some()
+    }
+
+    fn mend(&mut self, stamp: Stamp, pose: &Pose) -> bool {
+        let outcome = self.mender.add(stamp, pose);
+        self.mended
+            .extend(outcome.revised.into_iter().chain([(stamp, self.mender.mended_from_given * pose)]));
+        outcome.has_moved
+    }
+
+    pub fn restart(&mut self, trajectory: &mut Trajectory, stamp: Stamp) -> Event {
+        trajectory.forget_before(stamp);
+        self.start_anew(trajectory, Some(stamp));
+        Event::Restarted(stamp)
+    }
+
+    fn start_anew(&mut self, trajectory: &Trajectory, restarted_at: Option<Stamp>) {
+        *self = Self { restarted_at, ..Self::default() };
+        trajectory.samples().iter().for_each(|(stamp, pose)| _ = self.mend(*stamp, pose));
     }
 }

@@ -82,6 +82,8 @@ const FIELDS: &[(&str, &str)] = &[
     ("mutual_localization/Certificate", include_str!("../../msg/Certificate.msg")),
     ("mutual_localization/Correspondence", include_str!("../../msg/Correspondence.msg")),
     ("mutual_localization/CorrespondenceArray", include_str!("../../msg/CorrespondenceArray.msg")),
+    ("mutual_localization/TeammateState", include_str!("../../msg/TeammateState.msg")),
+    ("mutual_localization/TeammateStateArray", include_str!("../../msg/TeammateStateArray.msg")),
     ("mutual_localization/TfClaim", include_str!("../../msg/TfClaim.msg")),
     ("mutual_localization/TreeClaim", include_str!("../../msg/TreeClaim.msg")),
     ("builtin_interfaces/Duration", "int32 sec\nuint32 nanosec\n"),

@@ -13,6 +13,7 @@ mod old_detections;
 mod ours;
 mod px4;
 mod sensors;
+mod teammate_state;
 mod tree_claim;
 
 pub use cdr::{DecodeError, RosMessage};
@@ -31,6 +32,7 @@ pub use ours::{
 };
 pub use px4::VehicleOdometry;
 pub use sensors::{CameraInfo, CompressedImage, Image, RegionOfInterest};
+pub use teammate_state::{TeammateState, TeammateStateArray};
 pub use tree_claim::TreeClaim;
 
 macro_rules! message_types {
@@ -104,6 +106,7 @@ message_types! {
     RangeArray = "mutual_localization/msg/RangeArray",
     BearingArray = "mutual_localization/msg/BearingArray",
     CorrespondenceArray = "mutual_localization/msg/CorrespondenceArray",
+    TeammateStateArray = "mutual_localization/msg/TeammateStateArray",
     TfClaim = "mutual_localization/msg/TfClaim",
     TreeClaim = "mutual_localization/msg/TreeClaim",
     MarkerArray = "visualization_msgs/msg/MarkerArray",
@@ -115,7 +118,9 @@ impl Message {
         Some(match self {
             Self::Odometry(odometry) => (**odometry).clone(),
             Self::PoseStamped(it) => Odometry::new(it.header.clone(), "", it.pose),
-            Self::PoseWithCovarianceStamped(it) => Odometry::new(it.header.clone(), "", it.pose.pose),
+            Self::PoseWithCovarianceStamped(it) => {
+                Odometry { pose: it.pose.clone(), ..Odometry::new(it.header.clone(), "", it.pose.pose) }
+            }
             Self::TransformStamped(it) => Odometry::new(it.header.clone(), &it.child_frame_id, it.transform),
             Self::VehicleOdometry(px4) => px4.in_ros_axes(),
             _ => return None,

@@ -27,13 +27,13 @@ use tokio::task::JoinSet;
 
 use crate::messages::{
     AprilTagDetectionArray, BearingArray, CorrespondenceArray, Detection2DArray, Image, IsaacTagArray,
-    MarkerArray, RosMessage, SightingArray, TfClaim, TfMessage, TreeClaim,
+    MarkerArray, RosMessage, SightingArray, TeammateStateArray, TfClaim, TfMessage, TreeClaim,
 };
 use crate::parameters::Parameters;
 use crate::parameters::vision::DetectorType;
 use crate::pipeline::{
     CLAIMS_TOPIC, CORRESPONDENCES_TOPIC, Camera, Input, MARKERS_TOPIC, OLD_CLAIMS_TOPIC, Pipeline, Role,
-    TF_TOPIC,
+    STATES_TOPIC, TF_TOPIC, TICK,
 };
 use arguments::Arguments;
 use detector::Detector;
@@ -69,6 +69,7 @@ pub async fn run() -> anyhow::Result<()> {
     }
     let (mailboxes, events, listener_stop) =
         (listener.cameras.clone(), listener.worker.clone(), stop.clone());
+    tokio::spawn(tick(events.clone()));
     let mut listening = tokio::task::spawn_blocking(move || {
         listener.run(&listener_stop);
         // The node must outlive the threads that publish through it.
@@ -91,6 +92,14 @@ pub async fn run() -> anyhow::Result<()> {
     while threads.join_next().await.is_some() {}
     ensure!(!has_failed, Crash);
     Ok(())
+}
+
+async fn tick(worker: tokio::sync::mpsc::Sender<worker::Event>) {
+    let mut ticks = tokio::time::interval(std::time::Duration::from_secs_f64(TICK));
+    ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Skip);
+    while worker.send(worker::Event::Tick).await.is_ok() {
+        ticks.tick().await;
+    }
 }
 
 fn build(arguments: Arguments) -> anyhow::Result<(Listener, Worker, Estimation, Vec<Detector>)> {
@@ -159,6 +168,7 @@ fn publishers(
         (TF_TOPIC, TfMessage::TYPE),
         (CORRESPONDENCES_TOPIC, CorrespondenceArray::TYPE),
         (MARKERS_TOPIC, MarkerArray::TYPE),
+        (STATES_TOPIC, TeammateStateArray::TYPE),
     ];
     if parameters.vision.detector.kind != DetectorType::Sightings {
         outputs.push((&parameters.wiring.topics.sightings, SightingArray::TYPE));

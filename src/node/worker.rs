@@ -11,7 +11,7 @@ use tokio::sync::mpsc::Receiver;
 use tokio::sync::oneshot;
 
 use super::diagnostics::Diagnostics;
-use super::forget;
+use super::logging::printable;
 use super::publisher::Publisher;
 use super::subscription::Serialized;
 use crate::geometry::Stamp;
@@ -48,6 +48,8 @@ pub(super) enum Event {
         findings: Vec<Finding>,
         dropped: Vec<(Arc<Input>, u64)>,
     },
+    /// Time for the teammates' states.
+    Tick,
     Stop,
 }
 
@@ -104,9 +106,13 @@ impl Worker {
                 self.publishers.extend(publisher.map(|publisher| (teammate_topic(&name), publisher)));
                 self.pipeline.expect_teammate(&name);
             }
-            Event::Forget(name, reply) => _ = reply.send(forget::answer(&mut self.pipeline, &name)),
+            Event::Forget(name, reply) => _ = reply.send(forget(&mut self.pipeline, &name)),
             Event::Limits(limits) => self.pipeline.set_limits(limits),
             Event::Check { findings, dropped } => self.check(findings, &dropped),
+            Event::Tick => {
+                let states = self.pipeline.tick();
+                self.publish(&[states]);
+            }
             Event::Stop => {}
         }
     }
@@ -154,4 +160,24 @@ impl Worker {
         others.retain(|other| findings.iter().all(|finding| finding.subject != other.subject));
         self.diagnostics.report(&[others, findings].concat());
     }
+}
+
+/// Forgets one teammate, or with an empty name all.
+fn forget(pipeline: &mut Pipeline, name: &str) -> Forget::Response {
+    let known: Vec<_> = pipeline.teammates().cloned().collect();
+    let list = if known.is_empty() {
+        "none".into()
+    } else {
+        Vec::from_iter(known.iter().map(TeammateId::as_str)).join(", ")
+    };
+    let (success, message) = if name.is_empty() {
+        known.iter().for_each(|name| _ = pipeline.forget(name));
+        (true, format!("forgot all teammates: {list}"))
+    } else if pipeline.forget(&TeammateId::new(name.trim_matches('/'))) {
+        (true, format!("forgot {name}"))
+    } else {
+        (false, format!("`{name}` is not a teammate; those that are: {list}"))
+    };
+    tracing::info!("{message}");
+    Forget::Response { success, message: printable(&message) }
 }

@@ -158,7 +158,10 @@ pub(super) fn validate(parameters: &Parameters) -> Result<(), InvalidParameter> 
     check_rotation("model.marker_rotation", model.marker_rotation)?;
     check_range("model.start_position_std", model.start_position_std, 1e-3, 10.0)?;
     check_range("model.start_yaw_std_deg", model.start_yaw_std_deg, 0.01, 30.0)?;
-    model.heading_std_deg.iter().try_for_each(|std| check_range("model.heading_std_deg", *std, 0.01, 30.0))?;
+    model
+        .heading_std_deg
+        .iter()
+        .try_for_each(|std| check_range("model.heading_std_deg", *std, 0.01, 30.0))?;
     check_range("odometry.scale_std", odometry.scale_std, 0.0, 0.3)?;
     check_drift("odometry.drift", odometry.drift)?;
     check_range("limits.max_position_std", limits.max_position_std, 1e-6, 1e6)?;

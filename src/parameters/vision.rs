@@ -63,12 +63,14 @@ pub enum DetectorType {
     IsaacRosApriltag,
     /// Another node's boxes.
     VisionMsgs,
+    /// The robot has no camera.
+    None,
 }
 
 impl DetectorType {
     /// Whether it starts from pixels, and so needs a calibration.
     pub fn has_cameras(self) -> bool {
-        !matches!(self, Self::Bearings | Self::Sightings)
+        !matches!(self, Self::Bearings | Self::Sightings | Self::None)
     }
 }
 

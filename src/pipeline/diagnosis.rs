@@ -1,7 +1,9 @@
 //! The answer to "why is there no output?".
 
 use super::{Finding, Pipeline};
-use crate::solution::Verdict;
+use crate::parameters::OBSERVER_NAME;
+use crate::parameters::vision::DetectorType;
+use crate::solution::{SourceState, SourceStatus, Verdict};
 
 /// Camera frames normally wait a moment for TF. This many waiting are a fault.
 const MANY_WAITING: usize = 5;
@@ -31,9 +33,11 @@ impl Pipeline {
             problem: self.broadcaster.left_out.first().cloned(),
             values: vec![("published by this node", self.team.is_root.to_string())],
         });
+        let silence = self.silence().map(|reason| reason.verdict());
         for (name, verdict) in &self.solution().teammates {
-            findings.push(diagnose_teammate(format!("teammate {name}"), verdict));
+            findings.push(diagnose_teammate(format!("teammate {name}"), silence.as_ref().unwrap_or(verdict)));
         }
+        findings.extend(self.solution().evidence.sources.iter().map(diagnose_source));
         findings
     }
 
@@ -46,8 +50,8 @@ impl Pipeline {
                 self.parameters.wiring.topics.teammate_pattern
             ));
         }
-        if self.intake.observer.is_some() && !self.has_seen_marker && self.intake.mountings.waiting.is_empty()
-        {
+        let is_blind = !self.has_seen_marker && self.parameters.vision.detector.kind != DetectorType::None;
+        if self.intake.observer.is_some() && is_blind && self.intake.mountings.waiting.is_empty() {
             problems
                 .push("no marker has been seen yet; look at `debug_image`, and check `detector.type`".into());
         }
@@ -55,6 +59,7 @@ impl Pipeline {
             ("certificate", solution.certificate.status().into()),
             ("solve seconds", format!("{:.4}", solution.solve_seconds)),
             ("restarts", self.restarts.to_string()),
+            ("dropped detections", solution.evidence.dropped_detections.to_string()),
         ];
         values.extend(solution.observed_noise_deg.map(|noise| ("observed noise deg", format!("{noise:.3}"))));
         let problem = (!problems.is_empty()).then(|| problems.join(". Also, "));
@@ -69,5 +74,15 @@ fn diagnose_teammate(subject: String, verdict: &Verdict) -> Finding {
         subject,
         problem: verdict.reason().map(|reason| format!("{}: {reason}", verdict.status())),
         values,
+    }
+}
+
+fn diagnose_source(source: &SourceStatus) -> Finding {
+    let robot = source.robot.as_ref().map_or(OBSERVER_NAME, |name| name.as_str());
+    Finding {
+        subject: format!("{} of {robot}", source.sensor.as_str()),
+        problem: matches!(source.state, SourceState::Excluded(_))
+            .then(|| "it disagrees with the rest of the team, and is left out".into()),
+        values: vec![("state", source.state.as_str().into()), ("test", format!("{:.2}", source.test))],
     }
 }

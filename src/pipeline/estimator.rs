@@ -86,6 +86,9 @@ impl Datum {
                 view.iter().try_for_each(|view| localizer.set_view(seer.as_ref(), view))?;
                 localizer.add_frame(seer.as_ref(), *stamp, bearings)?;
             }
+            Self::Variance(robot, stamp, variance) => {
+                localizer.add_stated_variance(robot.as_ref(), *stamp, *variance)?
+            }
             Self::Radio(range) => localizer.add_radio_range(range)?,
             Self::Restart(robot, stamp) => localizer.restart_frame(robot.as_ref(), *stamp)?,
         }

@@ -149,7 +149,7 @@ pub fn camera_inputs(parameters: &Parameters) -> Vec<Input> {
             topic(default)
         };
         let source = match parameters.vision.detector.kind {
-            DetectorType::Bearings | DetectorType::Sightings => break,
+            DetectorType::Bearings | DetectorType::Sightings | DetectorType::None => break,
             DetectorType::ApriltagMsgs => detections("detections", Role::Detections(index)),
             DetectorType::IsaacRosApriltag => detections("tag_detections", Role::Detections(index)),
             DetectorType::VisionMsgs => detections("detections", Role::Boxes(index)),

@@ -17,6 +17,7 @@ mod mounting;
 mod output;
 mod publish;
 mod recent;
+mod states;
 mod step;
 mod team;
 #[cfg(test)]
@@ -31,12 +32,14 @@ pub use health::Finding;
 pub use input::{Input, Role, beside, camera_inputs, own_inputs, shared_inputs};
 pub use intake::{Datum, Intake, sighting_array};
 pub use output::{
-    CLAIMS_TOPIC, CORRESPONDENCES_TOPIC, MARKERS_TOPIC, OLD_CLAIMS_TOPIC, Output, TF_TOPIC, teammate_topic,
+    CLAIMS_TOPIC, CORRESPONDENCES_TOPIC, MARKERS_TOPIC, OLD_CLAIMS_TOPIC, Output, STATES_TOPIC, TF_TOPIC,
+    teammate_topic,
 };
+pub use states::TICK;
 
 use crate::geometry::{Pose, Stamp};
 use crate::localizer::Localizer;
-use crate::messages::{Message, TwistWithCovariance};
+use crate::messages::{Message, TeammateState, TwistWithCovariance};
 use crate::observations::TeammateId;
 use crate::parameters::{InvalidParameter, Limits, Parameters};
 use crate::solution::Solution;
@@ -67,6 +70,8 @@ struct Teammate {
     /// The number of the last job that may withdraw its estimate.
     doubt: u64,
     waiting: VecDeque<WaitingPose>,
+    /// Its last state that had a position.
+    last_placed: TeammateState,
 }
 
 /// A pose that is yet to be published.
@@ -105,6 +110,8 @@ pub struct Pipeline {
     outputs: Vec<Output>,
     has_seen_marker: bool,
     restarts: u64,
+    /// Ticks since the observer's newest pose came.
+    silent_ticks: u32,
 }
 
 impl Pipeline {
@@ -133,6 +140,7 @@ impl Pipeline {
             outputs: Vec::new(),
             has_seen_marker: false,
             restarts: 0,
+            silent_ticks: 0,
         })
     }
 

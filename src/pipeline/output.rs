@@ -13,6 +13,8 @@ use crate::solution::{Estimate, Solution};
 pub const TF_TOPIC: &str = "/tf";
 /// Where the state goes.
 pub const CORRESPONDENCES_TOPIC: &str = "correspondences";
+/// Where each teammate's state goes, at a steady rate.
+pub const STATES_TOPIC: &str = "teammate_states";
 /// Where the robots are drawn.
 pub const MARKERS_TOPIC: &str = "markers";
 /// Where a pipeline that stands alone repeats the observer's odometry.

@@ -4,7 +4,7 @@ use super::broadcast::Placed;
 use super::estimator::Report;
 use super::frames::FrameNames;
 use super::intake::Frames;
-use super::markers::{self, OBSERVER_COLOR, TEAMMATE_COLOR};
+use super::markers::{self, OBSERVER_COLOR, POSITION_COLOR, TEAMMATE_COLOR};
 use super::output::{self, CLAIMS_TOPIC, MARKERS_TOPIC, OLD_CLAIMS_TOPIC};
 use super::team::Duty;
 use super::{CORRESPONDENCES_TOPIC, Output, Pipeline, TF_TOPIC, Teammate, WaitingPose, teammate_topic};
@@ -105,12 +105,16 @@ impl Pipeline {
         let observer =
             observer.map(|(_, pose)| (self.name.as_str(), pose.translation.vector, OBSERVER_COLOR));
         let header = Header::new(self.solution.stamp, &self.names.observer.odometry);
-        let markers = markers::draw(&header, teammates.chain(observer));
+        let without_heading =
+            self.solution.positions.iter().filter(|(name, _)| self.estimate(name).is_none());
+        let without_heading = without_heading.map(|(name, it)| (name.as_str(), it.position, POSITION_COLOR));
+        let landmarks = self.solution.evidence.landmarks.iter().map(|it| it.position);
+        let markers = markers::draw(&header, teammates.chain(without_heading).chain(observer), landmarks);
         self.outputs.push(Output::new(MARKERS_TOPIC, markers));
     }
 
     /// Whether the estimator has dealt with every doubt of this teammate's frame and the observer's.
-    fn is_settled(&self, teammate: &Teammate) -> bool {
+    pub(super) fn is_settled(&self, teammate: &Teammate) -> bool {
         self.done >= teammate.doubt.max(self.observer_doubt)
     }
 
@@ -122,7 +126,7 @@ impl Pipeline {
             .is_some_and(|it| age(it).abs() <= UPDATE_ALLOWANCE + self.parameters.odometry.max_gap)
     }
 
-    fn newest_settled(&self, name: &TeammateId, teammate: &Teammate) -> Option<(Stamp, Pose)> {
+    pub(super) fn newest_settled(&self, name: &TeammateId, teammate: &Teammate) -> Option<(Stamp, Pose)> {
         teammate
             .recent
             .newest()
@@ -131,9 +135,7 @@ impl Pipeline {
 
     /// Publishes a teammate's pose at once if the estimate holds for it, and else once the estimator has seen it.
     pub(super) fn forward(&mut self, name: &TeammateId, pose: WaitingPose) {
-        if self.estimate(name).is_some()
-            && let Some(teammate) = self.teammates.get_mut(name)
-        {
+        if let Some(teammate) = self.teammates.get_mut(name) {
             teammate.waiting.push_back(pose);
             self.release(name);
         }

@@ -1,7 +1,10 @@
 //! A robot's last seconds of odometry, judged by the estimator's own rules but without waiting for it.
 
+use nalgebra::Matrix6;
+
 use crate::geometry::{Pose, Stamp, Trajectory};
 use crate::localizer::{Event, Stream};
+use crate::messages::TwistWithCovariance;
 use crate::parameters::Odometry;
 
 /// Poses are kept for at least this many seconds.
@@ -33,6 +36,20 @@ pub(super) struct RecentPoses {
 impl RecentPoses {
     pub(super) fn newest(&self) -> Option<(Stamp, Pose)> {
         self.poses.samples().last().copied()
+    }
+
+    /// The body's mean twist over its last moments, in its own axes, for positions that jitter by so many metres.
+    pub(super) fn twist(&self, jitter: f64) -> Option<TwistWithCovariance> {
+        /// In seconds. Over less, jitter outweighs motion.
+        const SPAN: f64 = 0.099;
+        let (stamp, pose) = self.newest()?;
+        let (then, earlier) = self.poses.samples().iter().rfind(|it| stamp.seconds_since(it.0) >= SPAN)?;
+        let (seconds, step) = (stamp.seconds_since(*then), pose.inv_mul(earlier));
+        // A heading is taken to jitter as a point a metre away does.
+        let covariance = Matrix6::identity() * 2.0 * (jitter / seconds).powi(2);
+        let [linear, angular] =
+            [step.translation.vector, step.rotation.scaled_axis()].map(|it| (it / -seconds).into());
+        Some(TwistWithCovariance { linear, angular, covariance: covariance.into() })
     }
 
     pub(super) fn add(&mut self, stamp: Stamp, pose: Pose, odometry: &Odometry) -> Arrival {

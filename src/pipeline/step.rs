@@ -20,7 +20,9 @@ impl Pipeline {
         let (robot, stamp) = match &datum {
             Datum::Observer(stamp, _) => (None, *stamp),
             Datum::Teammate(name, stamp, _) => (Some(name), *stamp),
-            Datum::Frame(robot, stamp, ..) | Datum::Restart(robot, stamp) => (robot.as_ref(), *stamp),
+            Datum::Frame(robot, stamp, ..)
+            | Datum::Restart(robot, stamp)
+            | Datum::Variance(robot, stamp, _) => (robot.as_ref(), *stamp),
             Datum::Radio(range) => (range.from.as_ref(), range.stamp),
         };
         let teammate = robot.and_then(|name| self.enrol(name));
@@ -50,7 +52,7 @@ impl Pipeline {
                 }
                 self.submit(Task::Add(datum));
             }
-            Datum::Frame(..) | Datum::Radio(_) => self.submit(Task::Add(datum)),
+            Datum::Frame(..) | Datum::Radio(_) | Datum::Variance(..) => self.submit(Task::Add(datum)),
         }
     }
 
@@ -63,7 +65,10 @@ impl Pipeline {
                 self.intake.health.set_clock_offset(&Role::Teammate(name.clone()), clock.seconds);
             }
             let (recent, waiting) = (RecentPoses::default(), VecDeque::new());
-            self.teammates.insert(name.clone(), Teammate { recent, clock, waiting, doubt: 0 });
+            self.teammates.insert(
+                name.clone(),
+                Teammate { recent, clock, waiting, doubt: 0, last_placed: Default::default() },
+            );
         }
         self.teammates.get(name)
     }
@@ -85,6 +90,7 @@ impl Pipeline {
             }
             if arrival != Arrival::Copy && self.now() == Some(stamp) {
                 self.stamps.set(stamp);
+                self.silent_ticks = 0;
                 self.show_observer(stamp, pose);
             }
         }
@@ -110,8 +116,11 @@ impl Pipeline {
             Arrival::Next => self.submit(task),
             Arrival::Doubtful | Arrival::ClockWentBack => self.submit_doubt(Some(name), task),
         }
-        if is_newest {
-            self.forward(name, WaitingPose { job: self.submitted, stamp, pose, twist: twist.cloned() });
+        if is_newest && self.estimate(name).is_some() {
+            let stated = twist.filter(|it| **it != TwistWithCovariance::default()).cloned();
+            let twist =
+                stated.or_else(|| self.teammates.get(name)?.recent.twist(self.parameters.odometry.jitter));
+            self.forward(name, WaitingPose { job: self.submitted, stamp, pose, twist });
         }
     }
 

@@ -10,7 +10,7 @@ use crate::geometry::{Pose, Stamp, Trajectory, Vec3};
 use crate::observations::{Observations, TeammateId};
 use crate::parameters::Parameters;
 use crate::pipeline::Datum;
-use crate::solution::{Estimate, Solution};
+use crate::solution::{Estimate, Sensor, Solution, SourceState};
 
 /// Most samples of one series: about two to a pixel.
 const MAX_SAMPLES: usize = 2048;
@@ -68,12 +68,17 @@ pub(super) struct Trace {
     newest_residual: Option<Stamp>,
 }
 
+/// A source's state and the value of its test, over time.
+type SourceTrace = Thinned<(Stamp, SourceState, f64)>;
+
 /// The paths, sightings, residuals and verdicts of one run.
 #[derive(Debug, Clone, Default)]
 pub struct History {
     pub(super) observer: Thinned<Waypoint>,
     pub(super) teammates: BTreeMap<TeammateId, Trace>,
     pub(super) assignments: Assignments,
+    /// By robot and sensor.
+    pub(super) sources: BTreeMap<(Option<TeammateId>, Sensor), SourceTrace>,
     pub(super) span: Option<(Stamp, Stamp)>,
     pub(super) states: usize,
     /// Metres to a unit of the observer's odometry, as last found.
@@ -157,6 +162,13 @@ impl History {
         self.states += 1;
         self.observer_scale = state.observer_scale.or(self.observer_scale);
         self.assignments.add_state(state);
+        for source in &state.evidence.sources {
+            self.sources.entry((source.robot.clone(), source.sensor)).or_default().push((
+                state.stamp,
+                source.state,
+                source.test,
+            ));
+        }
         for (name, verdict) in &state.teammates {
             let trace = self.teammates.entry(name.clone()).or_default();
             trace.statuses.push((state.stamp, verdict.status()));

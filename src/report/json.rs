@@ -3,7 +3,9 @@
 use serde_json::{Map, Value, json};
 
 use crate::geometry::Similarity;
-use crate::solution::{Solution, Verdict};
+use crate::observations::TeammateId;
+use crate::parameters::OBSERVER_NAME;
+use crate::solution::{Landmark, Link, Solution, SourceState, SourceStatus, Verdict};
 
 /// Rises when a field changes its meaning.
 const FORMAT: u32 = 1;
@@ -11,9 +13,10 @@ const FORMAT: u32 = 1;
 /// The answer of `solve`.
 pub fn solution(solution: &Solution) -> Value {
     let certificate = &solution.certificate;
-    let teammates = solution.teammates.iter().map(|(name, verdict)| {
-        (name.to_string(), teammate(verdict, solution.reason_codes.get(name).copied()))
-    });
+    let teammates = solution
+        .teammates
+        .iter()
+        .map(|(name, verdict)| (name.to_string(), teammate(solution, name, verdict)));
     json!({
         "format": FORMAT,
         "certificate": {
@@ -21,12 +24,16 @@ pub fn solution(solution: &Solution) -> Value {
             "covers": certificate.covers.as_str(),
             "cost": certificate.cost,
             "lower_bound": certificate.lower_bound,
+            "links": solution.evidence.links.iter().map(link).collect::<Value>(),
         },
         "solve_seconds": solution.solve_seconds,
         "observed_noise_deg": solution.observed_noise_deg,
         "observer_scale": solution.observer_scale,
         "warnings": solution.warnings,
         "teammates": teammates.collect::<Map<_, _>>(),
+        "sources": solution.evidence.sources.iter().map(source).collect::<Value>(),
+        "landmarks": solution.evidence.landmarks.iter().map(landmark).collect::<Value>(),
+        "dropped_detections": solution.evidence.dropped_detections,
     })
 }
 
@@ -48,16 +55,46 @@ pub fn frame(frame: Option<&Similarity>) -> Map<String, Value> {
     ])
 }
 
-fn teammate(verdict: &Verdict, reason_code: Option<&str>) -> Value {
-    let estimate = verdict.estimate();
+fn name_of(robot: &Option<TeammateId>) -> &str {
+    robot.as_ref().map_or(OBSERVER_NAME, TeammateId::as_str)
+}
+
+fn link(link: &Link) -> Value {
+    json!({
+        "robots": link.robots.each_ref().map(name_of),
+        "cost": link.cost,
+        "lower_bound": link.lower_bound,
+        "proved": link.is_proved,
+        "agrees": link.agrees,
+    })
+}
+
+fn source(source: &SourceStatus) -> Value {
+    let since = if let SourceState::Excluded(since) = source.state { Some(since.seconds()) } else { None };
+    json!({
+        "robot": name_of(&source.robot),
+        "sensor": source.sensor.as_str(),
+        "state": source.state.as_str(),
+        "test": source.test,
+        "since": since,
+    })
+}
+
+fn landmark(landmark: &Landmark) -> Value {
+    let id = landmark.id.map(|id| id.0);
+    json!({"position": landmark.position.as_slice(), "position_std": landmark.position_std, "id": id})
+}
+
+fn teammate(solution: &Solution, name: &TeammateId, verdict: &Verdict) -> Value {
+    let (estimate, position) = (verdict.estimate(), solution.positions.get(name));
     let mut fields = Map::from_iter([
         ("status".into(), json!(verdict.status())),
         ("reason".into(), json!(verdict.reason())),
-        ("reason_code".into(), json!(reason_code)),
+        ("reason_code".into(), json!(solution.reason_codes.get(name))),
     ]);
     fields.extend(frame(estimate.map(|estimate| &estimate.observer_from_teammate)));
     let tracks = estimate.iter().flat_map(|estimate| &estimate.tracks).map(|track| track.0);
-    let seers = estimate.iter().flat_map(|estimate| &estimate.seen_by);
+    let seers = estimate.map(|it| &it.seen_by).or(position.map(|it| &it.seen_by)).into_iter().flatten();
     let markers = estimate.iter().flat_map(|estimate| &estimate.markers);
     let rest = [
         ("marker_offset", json!(estimate.map(|estimate| estimate.marker_offset.as_slice()))),
@@ -66,10 +103,13 @@ fn teammate(verdict: &Verdict, reason_code: Option<&str>) -> Value {
         ("covariance", json!(estimate.map(|estimate| estimate.covariance.transpose().as_slice().to_vec()))),
         ("tracks", tracks.collect()),
         ("sightings", json!(estimate.map_or(0, |estimate| estimate.sightings))),
-        ("seen_by", seers.map(|seer| seer.as_ref().map_or("observer", |name| name.as_str())).collect()),
+        ("seen_by", seers.map(name_of).collect()),
         ("certified", json!(estimate.is_some_and(|estimate| estimate.certified))),
         ("position_std", json!(estimate.map(|estimate| estimate.position_std))),
         ("markers", markers.map(|(id, offset)| json!({"id": id.0, "offset": offset.as_slice()})).collect()),
+        ("position", json!(position.map(|it| it.position.as_slice()))),
+        ("position_covariance", json!(position.map(|it| it.covariance.as_slice()))),
+        ("last_seen", json!(solution.last_seen.get(name).map(|stamp| stamp.seconds()))),
     ];
     fields.extend(rest.map(|(name, value)| (name.into(), value)));
     fields.into()

@@ -12,5 +12,8 @@ pub mod link;
 pub mod local;
 pub mod moments;
 pub mod placement;
+pub(crate) mod ranges;
+pub(crate) mod refine;
 pub mod relaxation;
 pub mod sighting;
+pub(crate) mod table;

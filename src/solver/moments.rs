@@ -156,8 +156,11 @@ fn write_products(lifting: &Lifting, body: &Body, pivot: &Vec3, products: &mut [
 }
 
 fn ray_numbers(ray: &Ray, origin: &Vec3) -> [f64; RAY_NUMBERS] {
-    let (d, o) = (ray.direction, ray.origin - origin);
-    let across = o - d * d.dot(&o);
-    let [xx, yy, zz] = [0, 1, 2].map(|axis| 1.0 - d[axis] * d[axis]);
-    [xx, -d.x * d.y, yy, -d.x * d.z, -d.y * d.z, zz, across.x, across.y, across.z, across.dot(&o), 1.0]
+    let [range, along] = ray.range;
+    let (d, o) = (ray.direction, ray.origin + ray.direction * range - origin);
+    let dropped = d * (1.0 - along);
+    let across = o - dropped * d.dot(&o);
+    let [xx, yy, zz] = [0, 1, 2].map(|axis| 1.0 - dropped[axis] * d[axis]);
+    let [xy, xz, yz] = [-dropped.x * d.y, -dropped.x * d.z, -dropped.y * d.z];
+    [xx, xy, yy, xz, yz, zz, across.x, across.y, across.z, across.dot(&o), 1.0]
 }

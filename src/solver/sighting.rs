@@ -11,12 +11,14 @@ pub struct Ray {
     pub direction: Vec3,
     /// The two axes of its error: level, then upward.
     pub axes: [Vec3; 2],
+    /// A range, and the weight of an error along the ray as a share of that of one across it.
+    pub range: [f64; 2],
 }
 
 impl Ray {
     /// The ray from `origin` along the unit vector `direction`.
     pub fn new(origin: Vec3, direction: Vec3) -> Self {
-        Self { origin, direction, axes: tangent_basis(&direction) }
+        Self { origin, direction, axes: tangent_basis(&direction), range: [0.0; 2] }
     }
 }
 

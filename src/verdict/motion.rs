@@ -2,23 +2,41 @@
 
 use nalgebra::Matrix3;
 
-use crate::association::window::{OBSERVER, Window};
-use crate::constants::verdict::{SAME_SHAPE, STILL};
 use crate::geometry::{Vec3, nearest_rotation};
-use crate::graph::{RobotId, Station};
-use crate::parameters::Motion;
+use crate::graph::RobotId;
+use crate::history::{History, OBSERVER};
+use crate::parameters::{Model, Motion};
 use crate::statistics::spread;
+
+/// A path of smaller radius than this, in metres, is standing still.
+const STILL: f64 = 0.05;
+/// A path that departs from a shape by less than this share of its radius has that shape.
+const SAME_SHAPE: f64 = 0.05;
 
 pub const NO_PARALLAX: &str = "the robots hold their formation so well that their odometry drifts by as much as they move \
      against each other, so the range is free; let one move differently";
 
-/// What is wrong with a teammate's and the observer's motion in the window, and what would mend it.
-pub fn flaw(window: &Window, robot: RobotId) -> Option<&'static str> {
-    let (model, own) = (&window.parameters.model, &window.robots[OBSERVER].odometry);
-    let positions =
-        |station: &Station| Some([station.position, own.keyframe(station.keyframe)?.station.position]);
-    let keyframes = spread(window.robots[robot].odometry.keyframes_in(window.span), 64);
-    let sample: Vec<_> = keyframes.filter_map(|keyframe| positions(&keyframe.station)).collect();
+/// Some positions of a teammate and of the observer at the same times, each in its own frame.
+pub struct Paths {
+    pub sample: Vec<[Vec3; 2]>,
+    /// Whether both have a radio.
+    pub has_radio: bool,
+}
+
+impl Paths {
+    pub const MOMENTS: usize = 64;
+
+    pub fn of(history: &History, robot: RobotId) -> Self {
+        let [own, other] = [OBSERVER, robot].map(|it| &history.robots[it].odometry);
+        let keyframes = spread(other.keyframes_in(history.span), Self::MOMENTS);
+        let sample =
+            keyframes.filter_map(|it| Some([it.position, own.keyframe(it.index)?.position])).collect();
+        Self { sample, has_radio: [OBSERVER, robot].iter().all(|it| history.radio.carriers.contains(it)) }
+    }
+}
+
+/// What is wrong with a teammate's and the observer's motion, and what would mend it.
+pub fn flaw(Paths { sample, has_radio }: &Paths, model: &Model) -> Option<&'static str> {
     let centred = |side: usize| {
         let mean = sample.iter().map(|pair| pair[side]).sum::<Vec3>() / sample.len() as f64;
         sample.iter().map(|pair| pair[side] - mean).collect::<Vec<_>>()
@@ -49,7 +67,7 @@ pub fn flaw(window: &Window, robot: RobotId) -> Option<&'static str> {
     let is_in_formation = is_same_size && 1.0 - overlap * overlap < SAME_SHAPE.powi(2);
     let off_line = (of_teammate.trace() - of_teammate.symmetric_eigenvalues().max()).max(0.0).sqrt();
     let is_straight = off_line < SAME_SHAPE * radius;
-    if is_in_formation && [OBSERVER, robot].iter().all(|robot| window.radio.carriers.contains(robot)) {
+    if is_in_formation && *has_radio {
         return Some(
             "it moves in formation with the observer, so to one camera it looks like a far lamp; share sightings, \
              or let one move differently",

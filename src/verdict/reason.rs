@@ -1,5 +1,7 @@
 //! Why a teammate is not localized: a status, a code for programs, and a sentence that says what would help.
 
+use crate::geometry::Stamp;
+use crate::parameters::Model;
 use crate::solution::Verdict;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -7,6 +9,7 @@ pub enum Reason {
     NoOdometry,
     /// For this many seconds.
     StaleOdometry(f64),
+    StaleObserver,
     NoDetections,
     NoOverlap,
     AllExplained,
@@ -17,6 +20,8 @@ pub enum Reason {
     Restarted(&'static str),
     Unconfirmed,
     Absent,
+    /// This robot's odometry has been excluded since then.
+    Disagrees(String, Stamp),
     /// A motion that cannot decide, in words.
     Motion(&'static str),
     /// Which limit is exceeded, in words.
@@ -28,23 +33,34 @@ pub enum Reason {
     /// This teammate fits too.
     Congruent(String),
     TwoPoses,
-    /// By this many seconds.
+    /// It fits once its clock is moved by this many seconds.
     ClockOff(f64),
-    /// By this many radians.
+    /// It fits once its frame may be tilted, by this many radians.
     Tilted(f64),
-    /// It fits once a usual mistake is undone, which this names.
+    /// It fits once another usual mistake is undone, which this names.
     Mistake(String),
     Uncertified,
 }
 
 impl Reason {
-    /// The codes of the reasons that a mistake in the set-up can lie behind.
-    pub const COULD_BE_SETUP: [&str; 5] = ["no_fit", "weak_evidence", "two_poses", "uncertain", "drifting"];
+    /// Of a pose whose covariance is too large in this way.
+    pub fn uncertain(model: &Model, excess: &str) -> Self {
+        let hint = match model.estimate_marker_offset {
+            true => {
+                " (the marker's offset shows only when the teammate turns about two axes; otherwise give `model.marker_offset`)"
+            }
+            false => "",
+        };
+        Self::Uncertain(format!(
+            "{excess}; it needs more sightings, with motion across the line of sight{hint}"
+        ))
+    }
 
     pub fn code(&self) -> &'static str {
         match self {
             Self::NoOdometry => "no_odometry",
             Self::StaleOdometry(_) => "stale_odometry",
+            Self::StaleObserver => "stale_observer",
             Self::NoDetections => "no_detections",
             Self::NoOverlap => "no_overlap",
             Self::AllExplained => "all_explained",
@@ -53,6 +69,7 @@ impl Reason {
             Self::Restarted(_) => "restarted",
             Self::Unconfirmed => "unconfirmed",
             Self::Absent => "absent",
+            Self::Disagrees(..) => "disagrees",
             Self::Motion(_) => "degenerate_motion",
             Self::Uncertain(_) => "uncertain",
             Self::Drifting(_) => "drifting",
@@ -73,6 +90,7 @@ impl Reason {
             Self::StaleOdometry(seconds) => Unseen(format!(
                 "its newest odometry is {seconds:.0} s old; check that it is running, its link, and its clock"
             )),
+            Self::StaleObserver => Unseen("the observer's odometry has stopped; check that it is running".into()),
             Self::NoDetections => Unseen("no marker has been detected while the observer's odometry was known".into()),
             Self::NoOverlap => Unseen("its odometry does not overlap the bearings in time; check its clock".into()),
             Self::AllExplained => Unseen("every bearing is of another teammate".into()),
@@ -87,11 +105,15 @@ impl Reason {
             )),
             Self::Restarted(what) => Unseen(format!("{what}; the search starts anew")),
             Self::Unconfirmed => {
-                Unseen("odometry was silent for a while and may have restarted; it has to be seen again".into())
+                Unseen("its place is known from before a silence or a start, and has to be confirmed; bring it into view".into())
             }
             Self::Absent => {
                 Unseen("its last pose puts it in view, but no marker is there; it has to be seen again".into())
             }
+            Self::Disagrees(name, since) => Unseen(format!(
+                "the odometry of {name} has disagreed with the team's sightings since {:.1} s; the search starts anew",
+                since.seconds()
+            )),
             Self::Motion(flaw) => Unobservable((*flaw).into()),
             Self::Uncertain(excess) => Unobservable(excess.clone()),
             Self::Drifting(excess) => Unobservable(format!(

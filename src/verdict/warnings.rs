@@ -1,87 +1,92 @@
-//! Faults of the set-up that a team's own sightings show.
+//! Faults of the set-up that the input shows by itself.
 
 use std::collections::BTreeSet;
 
-use crate::association::Team;
-use crate::association::window::{OBSERVER, Robot, Window};
-use crate::constants::OUTLIER_SIGMAS;
-use crate::constants::verdict::{ABSURD_SPEED, SAMPLE, TOO_LOW};
-use crate::graph::Source;
+use crate::association::camera::CameraFrontEnd;
+use crate::history::{History, RobotLog};
 use crate::observations::MarkerId;
-use crate::statistics::{median, spread};
+use crate::solution::{Sensor, SourceState, SourceStatus};
+use crate::statistics::median;
 
-/// The scatter per axis, in degrees, of the observer's detections in at most so many of its newest matches.
-pub fn observed_noise_deg(team: &Team, most: usize) -> Option<f64> {
-    let (window, group) = (&team.window, team.groups.of(OBSERVER)?);
-    let own: Vec<_> =
-        group.matches.iter().rev().filter(|found| found.id.robot == OBSERVER).take(most).collect();
-    let detections = spread(&own, SAMPLE).flat_map(|found| group.detections_of(window, found));
-    let residuals = detections.flat_map(|(_, factor)| {
-        group
-            .linearize(&factor)
-            .residuals
-            .into_iter()
-            .filter(|it| it.source == Source::Bearing && it.is_evidence)
-    });
-    let sizes: Vec<_> = residuals.map(|residual| residual.error.abs()).collect();
-    let limit = 2.0 * OUTLIER_SIGMAS * median(sizes.iter().copied());
-    let squares: f64 = sizes.iter().map(|size| size.min(limit).powi(2)).sum();
-    (!sizes.is_empty()).then(|| (squares / sizes.len() as f64).sqrt().to_degrees())
+/// A noise setting that is too low by this factor starts to cost matches.
+const TOO_LOW: f64 = 2.0;
+/// In m/s. No robot that a camera follows is this fast.
+const ABSURD_SPEED: f64 = 100.0;
+/// Steps of odometry that its speed is judged on.
+const STEPS: usize = 20;
+
+pub fn of(history: &History, observed_noise_deg: Option<f64>) -> Vec<String> {
+    let speeds =
+        history.robots.iter().filter(|_| !history.parameters.model.estimate_scale).filter_map(of_speed);
+    of_noise(history.parameters.bearing_noise_deg, observed_noise_deg)
+        .into_iter()
+        .chain(speeds)
+        .chain(of_codes(history))
+        .collect()
 }
 
-pub fn of(window: &Window, observed_noise_deg: Option<f64>) -> Vec<String> {
-    let configured = window.parameters.bearing_noise_deg;
-    let noise = observed_noise_deg.filter(|seen| *seen > TOO_LOW * configured).map(|seen| {
-        format!("the bearings scatter by {seen:.2}° but `bearing_noise_deg` is {configured}; raise it, or check the calibration")
-    });
-    let cameras = window.robots.iter().filter_map(|robot| {
-        let (name, turn) = (&robot.name, robot.camera.misalignment?);
-        let (degrees, [x, y, z]) = (turn.angle().to_degrees(), <[f64; 3]>::from(*turn.axis()?).map(|it| (it * 10.0).round() / 10.0 + 0.0));
-        Some(format!(
-            "the sightings of {name} are not used: they fit only when turned by {degrees:.0}° about ({x:.1}, {y:.1}, {z:.1}) in \
-             its body frame; check its camera's mounting"
-        ))
-    });
-    let stranded = window.robots[1..].iter().filter(|robot| robot.camera.is_stranded()).map(|robot| {
-        format!(
-            "the sightings of {} are not used: its odometry is known at none of their stamps; check them",
-            robot.name
-        )
-    });
-    let of_input =
-        window.robots.iter().flat_map(|robot| [of_tracks(robot), of_speed(window, robot)]).flatten();
-    noise.into_iter().chain(cameras).chain(stranded).chain(of_input).chain(of_codes(window)).collect()
+pub fn of_noise(stated_deg: f64, observed_deg: Option<f64>) -> Option<String> {
+    observed_deg.filter(|seen| *seen > TOO_LOW * stated_deg).map(|seen| {
+        format!("the bearings scatter by {seen:.2}° but `bearing_noise_deg` is {stated_deg}; raise it, or check the calibration")
+    })
 }
 
-fn of_tracks(robot: &Robot) -> Option<String> {
-    robot.camera.has_false_tracks().then(|| {
+/// Of a camera or a radio that is left out. Odometry that is shows in its robot's reason.
+pub fn of_source(source: &SourceStatus) -> Option<String> {
+    let SourceState::Excluded(since) = source.state else { return None };
+    let (sensor, robot) =
+        (source.sensor.as_str(), source.robot.as_ref().map_or("the observer", |name| name.as_str()));
+    (source.sensor != Sensor::Odometry).then(|| {
         format!(
-            "the `track` of the bearings of {} is not used: most images have one track twice, so it does not tell \
-             objects apart; leave it empty, and give a tag's code as `id`",
-            robot.name
+            "the {sensor} of {robot} has disagreed with the rest of the team since {:.1} s, and is left out",
+            since.seconds()
         )
     })
 }
 
-fn of_speed(window: &Window, robot: &Robot) -> Option<String> {
-    let steps = robot.odometry.poses.samples().windows(2).rev().take(SAMPLE);
+pub fn of_camera(own: &RobotLog, camera: &CameraFrontEnd) -> Vec<String> {
+    let name = &own.name;
+    let stranded = || {
+        format!(
+            "the sightings of {name} are not used: its odometry is known at none of their stamps; check them"
+        )
+    };
+    let tracks = || {
+        format!(
+            "the `track` of the bearings of {name} is not used: most images have one track twice, so it does not tell \
+             objects apart; leave it empty, and give a tag's code as `id`"
+        )
+    };
+    let dropped = || {
+        format!(
+            "some images of {name} have more detections than are followed, and the rest are left out; make its detector stricter"
+        )
+    };
+    [
+        camera.is_stranded().then(stranded),
+        camera.has_false_tracks().then(tracks),
+        (camera.dropped > 0).then(dropped),
+    ]
+    .into_iter()
+    .flatten()
+    .collect()
+}
+
+fn of_speed(own: &RobotLog) -> Option<String> {
+    let steps = own.odometry.poses.samples().windows(2).rev().take(STEPS);
     let speeds = steps.map(|step| {
         (step[1].1.translation.vector - step[0].1.translation.vector).norm()
             / step[1].0.seconds_since(step[0].0)
     });
-    (!window.parameters.model.estimate_scale && median(speeds) > ABSURD_SPEED).then(|| {
-        format!(
-            "the odometry of {} moves at over {ABSURD_SPEED} m/s: its positions seem to be in millimetres; give them \
-             in metres",
-            robot.name
-        )
+    (median(speeds) > ABSURD_SPEED).then(|| {
+        format!("the odometry of {} moves at over {ABSURD_SPEED} m/s: its positions seem to be in millimetres; give them in metres", own.name)
     })
 }
 
-fn of_codes(window: &Window) -> Vec<String> {
-    let codes: BTreeSet<_> = window.robots.iter().flat_map(|robot| &robot.markers.codes).collect();
+fn of_codes(history: &History) -> Vec<String> {
+    let codes: BTreeSet<_> = history.robots.iter().flat_map(|robot| &robot.markers.codes).collect();
     let shared = |code: &MarkerId| {
-        let names: Vec<_> = window.wearers(*code).map(|robot| window.robots[robot].name.as_str()).collect();
+        let names: Vec<_> = history.wearers(*code).map(|robot| history.robots[robot].name.as_str()).collect();
         (names.len() > 1).then(|| {
             format!(
                 "{} wear the same id, {}, so only their motion tells them apart",

@@ -102,12 +102,14 @@ fn a_team_gives_the_same_poses_from_a_folder_and_from_a_bag() {
 
 #[test]
 fn odometry_on_tf_alone_gives_the_same_poses() {
-    let desk = Desk::with_scene("--duration 10 --bag mcap");
-    desk.ok("simulate tf --duration 10 --bag mcap -p odom_frame:=odom -p teammate_odom_frame:={name}/odom");
+    let desk = Desk::with_scene("--duration 20 --bag mcap");
+    desk.ok("simulate tf --duration 20 --bag mcap -p odom_frame:=odom -p teammate_odom_frame:={name}/odom");
     let bag = mutual_localization::recording::bag::Bag::open(&desk.path("tf")).unwrap();
     assert!(bag.topics().iter().map(|topic| topic.name.as_str()).eq(["/bearings", "/tf", "/tf_static"]));
     assert_same_frames(&desk.json("solve tf"), &desk.json("solve scene"), 1e-9);
-    assert_same_frames(desk.json_lines("replay tf").last().unwrap(), &truth(&desk, "tf"), 0.3);
+    let [on_tf, on_topics] =
+        ["tf", "scene"].map(|name| desk.json_lines(&format!("replay {name}")).pop().unwrap());
+    assert_same_frames(&on_tf, &on_topics, 0.05);
 }
 
 #[test]

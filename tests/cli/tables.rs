@@ -248,3 +248,38 @@ fn given_time_offsets_undo_the_clocks_of_a_camera_and_a_teammate() {
     let lines = desk.json_lines(&format!("replay scene {camera} -p {clock}"));
     assert_same_frames(lines.last().unwrap(), replayed.last().unwrap(), 1e-4);
 }
+
+#[test]
+fn a_depth_becomes_a_range_and_a_tags_orientation_is_read() {
+    let desk = small_folder();
+    let header = "t,x,y,z,depth [mm],range_std,qx,qy,qz,qw,rotation_std_deg\n";
+    desk.write(
+        "scene/bearings.csv",
+        format!("{header}1700000001,0.75,0,1,2000,40,0,0,0.6,0.8,2\n1700000002,4,-3,0,4000,,,,,,\n"),
+    );
+    let [optical, level] = desk.observations("scene").bearings[..] else { panic!("not two bearings") };
+    let (range, orientation) = (optical.range.unwrap(), optical.orientation.unwrap());
+    assert!((range.metres - 2.5).abs() < 1e-9 && (range.std.unwrap() - 0.05).abs() < 1e-9);
+    assert!(
+        (orientation.camera_from_marker.k - 0.6).abs() < 1e-9 && orientation.tilt_std == 2f64.to_radians()
+    );
+    assert!((level.range.unwrap().metres - 5.0).abs() < 1e-9 && level.orientation.is_none());
+
+    for (cells, words) in
+        [("0,0,0.6,,2", "`qw`"), ("0,0,0,0,2", "quaternion"), ("0,0,0,1,-2", "`rotation_std_deg`")]
+    {
+        desk.write("scene/bearings.csv", format!("{header}1700000001,0,0,1,2000,40,{cells}\n"));
+        desk.refuses("solve scene", &["bearings.csv", "2", words]);
+    }
+}
+
+#[test]
+fn a_folder_with_radio_ranges_needs_no_bearings() {
+    let desk = small_folder();
+    std::fs::remove_file(desk.path("scene/bearings.csv")).unwrap();
+    desk.refuses("solve scene", &["bearings.csv"]);
+    desk.write("scene/ranges.csv", "t,from,to,range\n1700000001,observer,a,3\n");
+    for state in [desk.json("solve scene"), desk.json_lines("replay scene").pop().unwrap()] {
+        assert_eq!(state["teammates"]["a"]["reason_code"], "degenerate_motion");
+    }
+}

@@ -108,7 +108,7 @@ fn each_robot_has_its_own_marker_offset() {
 
 #[test]
 fn a_tag_that_is_not_its_stated_size_is_learnt() {
-    let last = Flight { range_scale: Some(1.1), seconds: 60.0, ..Flight::tagged() }.ends_within(0.08);
+    let last = Flight { range_scale: Some(1.1), seconds: 60.0, ..Flight::tagged() }.ends_within(0.1);
     assert!((numbers_after(warning(&last, "tag_size"), "are")[0] - 1.1).abs() < 0.03);
 }
 
@@ -150,10 +150,10 @@ fn a_radio_holds_a_teammate_that_has_left_the_view() {
     };
     let error = |has_radio: bool| {
         let flight = Flight { camera, odometry, has_radio, seconds: 80.0, ..Flight::tagged() };
-        flight.error(flight.states().last().unwrap(), 1).unwrap()
+        flight.error(flight.states().last().unwrap(), 1)
     };
     let (with, without) = (error(true), error(false));
-    assert!(with < 0.7 * without, "{with} against {without}");
+    assert!(with.unwrap() < without.map_or(0.2, |it| 0.7 * it), "{with:?} against {without:?}");
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod certificate;
 mod evidence;
 mod flight;
 mod input;
+mod integrity;
 mod live;
 mod loose;
 mod setup;

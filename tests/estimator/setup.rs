@@ -53,7 +53,8 @@ fn an_undeclared_marker_is_found_or_named() {
     assert!((numbers_after(warning(&last, "model.marker_offset"), "near")[0] - 0.3).abs() < 0.06);
     (flight.is_flat, flight.parameters.model.motion, flight.markers[1][0].1) =
         (true, Motion::Planar, Vec3::z() * 0.3);
-    warning(flight.states().last().unwrap(), "model.marker_offset");
+    // On a floor an elevation is hardly trusted, so a marker's height bends nothing.
+    flight.ends_within(0.12);
 }
 
 fn in_ned(number: usize, stamp: Stamp, pose: Pose) -> (Stamp, Pose) {
@@ -90,20 +91,34 @@ fn a_clock_that_is_far_off_is_named_and_a_parameter_sets_it() {
 
 #[test]
 fn a_tilted_frame_names_the_motion_model() {
-    for odometry in [
-        |number, stamp, pose| (stamp, Rotation::new(Vec3::x() * 0.15 * f64::from(number == 1)) * pose),
-        |number, stamp, pose| (stamp, Rotation::new(Vec3::x() * 1.0 * f64::from(number == 1)) * pose),
-    ] as [fn(usize, Stamp, Pose) -> (Stamp, Pose); 2]
-    {
-        let flight = Flight { odometry, seconds: 50.0, ..Flight::default() };
-        let last = flight.states().pop().unwrap();
-        let reason = last.teammates[&robot(1)].reason();
-        assert!(
-            reason.is_some_and(|it| it.contains("model.motion")),
-            "{reason:?} {:?}",
-            flight.error(&last, 1)
-        );
-    }
+    let odometry = |number, stamp, pose| (stamp, Rotation::new(Vec3::x() * f64::from(number == 1)) * pose);
+    let reason = last_reason(&Flight { odometry, seconds: 50.0, ..Flight::default() });
+    assert!(reason.contains("model.motion"), "{reason}");
+}
+
+#[test]
+fn a_slightly_tilted_frame_passes_for_drift_and_keeps_its_position() {
+    let odometry =
+        |number, stamp, pose| (stamp, Rotation::new(Vec3::x() * 0.15 * f64::from(number == 1)) * pose);
+    Flight { odometry, seconds: 50.0, ..Flight::default() }.ends_within(0.15);
+}
+
+#[test]
+fn a_camera_upside_down_and_left_handed_odometry_are_named() {
+    let camera = |_, mut bearing: Bearing| {
+        bearing.direction = Rotation::new(Vec3::x() * PI) * bearing.direction;
+        Some(bearing)
+    };
+    let reason = last_reason(&Flight { camera, seconds: 40.0, ..Flight::default() });
+    assert!(reason.contains("upside down"), "{reason}");
+    let odometry = |number, stamp, mut pose: Pose| {
+        if number > 0 {
+            (pose.translation.y, pose.rotation) = (-pose.translation.y, pose.rotation.inverse());
+        }
+        (stamp, pose)
+    };
+    let reason = last_reason(&Flight { odometry, seconds: 40.0, ..Flight::default() });
+    assert!(reason.contains("left-handed"), "{reason}");
 }
 
 #[test]

@@ -63,7 +63,7 @@ def test_a_robot_that_sees_nobody_is_placed_through_bad_wifi_a_cut_and_a_reboot(
     assert_both_are_placed(30)
     player.play(50 - round(player.time))
     assert not player.localized()
-    assert_both_are_placed(8)
+    assert_both_are_placed(20)
     assert "repeated" not in node.output()
 
     # Robot c comes back in a new frame, with a clock that starts at zero.

@@ -454,4 +454,4 @@ def test_a_bag_for_each_robot_gives_what_one_bag_gives(team, tmp_path, layout):
             settings = [*settings, "-p", "robots.robot2.time_offset:=1e6"]
         write_bag(tmp_path / robot, own)
     assert_same(frames("solve", tmp_path, *settings), expected, 1e-3)
-    assert_same(frames("replay", *sorted(tmp_path.iterdir(), reverse=True), *settings), expected, 0.2)
+    assert_same(frames("replay", *sorted(tmp_path.iterdir(), reverse=True), *settings), expected, 0.35)

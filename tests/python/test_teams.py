@@ -1,5 +1,8 @@
 """`mutloc replay` on simulated teams."""
 
+import json
+import shutil
+import subprocess
 import sys
 from functools import cache
 from pathlib import Path
@@ -57,16 +60,23 @@ def test_a_formation_is_refused_or_placed_rightly(inputs, shared):
     assert score(MUTLOC, recording, states, every_state=True).wrong == 0
 
 
-def test_requiring_a_certificate_withholds_the_uncertified_poses_and_no_others(inputs):
-    def verdicts(seed, *flags):
-        states = replay(MUTLOC, inputs.scene("floor", seed, shared=True), *flags).states
-        return [teammate for state in states for teammate in state["teammates"].values()]
+@pytest.mark.parametrize("has_cameras", [True, False])
+def test_requiring_a_certificate_withholds_the_uncertified_poses_and_no_others(inputs, tmp_path, has_cameras):
+    """A link by radio alone is never certified."""
+    folder = shutil.copytree(inputs.scene("swarm", 0, radio=True).folder, tmp_path / "team")
+    if not has_cameras:
+        (folder / "bearings.csv").write_text("t,x,y,z\n")
+
+    def verdicts(*flags):
+        lines = subprocess.check_output([MUTLOC, "replay", folder, "--json", *flags]).splitlines()
+        return [teammate for line in lines for teammate in json.loads(line)["teammates"].values()]
 
     def is_uncertified(teammate):
         return teammate["status"] == "localized" and not teammate["certified"]
 
-    seed, usual = next((seed, all_) for seed in range(10) if any(map(is_uncertified, all_ := verdicts(seed))))
-    for before, after in zip(usual, verdicts(seed, "-p", "limits.require_certificate:=true"), strict=True):
+    usual = verdicts()
+    assert any(it["certified"] if has_cameras else is_uncertified(it) for it in usual)
+    for before, after in zip(usual, verdicts("-p", "limits.require_certificate:=true"), strict=True):
         assert (after["status"] == "localized") == before["certified"]
         assert (after.get("reason_code") == "uncertified") == is_uncertified(before)
 

@@ -3,14 +3,22 @@
 //! It follows every object without asking who it is, and gives each measurement the density that it had before it
 //! was seen. A teammate's odometry must predict the measurement better than that.
 
-use super::field::FieldOfView;
-use super::stranger::{Conditions, PerKind, Stranger};
+use super::stranger::Stranger;
 use crate::association::presence::hazard;
-use crate::association::samples::{Keyframe, Measurement};
-use crate::constants::null_model::{MAX_COASTING, NEGLIGIBLE, PERSISTENCE};
 use crate::geometry::Stamp;
-use crate::graph::DriftRates;
+use crate::graph::factors::odometry::{Drift, Keyframe};
+use crate::history::{Conditions, PerKind};
+use crate::history::{FieldOfView, Measurement};
 use crate::observations::{MarkerId, TrackId};
+
+/// Most objects that are remembered while they are not seen.
+const MAX_COASTING: usize = 48;
+/// An object with a lower chance of being seen again is forgotten.
+const NEGLIGIBLE: f64 = 0.01;
+/// The chance that an object which is not seen is still there.
+const PERSISTENCE: f64 = 0.9;
+/// The log odds, 10 to 1, from which a measurement after a gap is taken to be of an earlier object.
+const SAME_OBJECT_ODDS: f64 = 2.3;
 
 #[derive(Debug, Clone)]
 struct Object {
@@ -39,7 +47,7 @@ pub struct Background {
 }
 
 impl Background {
-    pub fn new(drift: DriftRates, log_prior: f64, level_only: bool, jitter: f64) -> Self {
+    pub fn new(drift: Drift, log_prior: f64, level_only: bool, jitter: f64) -> Self {
         let kind_counts = PerKind::default().map(|_| 4.0);
         let kinds = kind_counts.map(|_| 1.0 / kind_counts.len() as f64);
         Self {
@@ -71,8 +79,9 @@ impl Background {
         let (mut seen, mut taken) = (Vec::new(), vec![0.0; self.objects.len()]);
         for (index, ((tracklet, measurement), own)) in measurements.iter_mut().zip(own).enumerate() {
             let open = (0..self.objects.len()).filter(|object| !is_busy[*object] || Some(*object) == own);
-            let mut links: Vec<_> =
-                open.filter_map(|object| self.link(object, measurement, Some(object) == own)).collect();
+            let mut links: Vec<_> = open
+                .filter_map(|object| self.link(object, (measurement, view.0), Some(object) == own))
+                .collect();
             links.sort_by(|a, b| b.1.total_cmp(&a.1));
             let total = measurement.birth + links.iter().map(|link| link.1).sum::<f64>();
             self.log_likelihood += total.ln();
@@ -87,22 +96,31 @@ impl Background {
             let motion = match heir {
                 Some(&(object, density, by_kind)) => {
                     self.learn(object);
-                    measurement.previous = Some(self.objects[object].last);
                     measurement.timing = self.objects[object].weight * hazard(self.objects[object].misses);
+                    // After a long gap some old object always fits a little. That does not make it the same one.
+                    let anywhere = view.2.density(&measurement.in_body(), self.conditions.level_only)
+                        * self.conditions.range_density(measurement);
+                    let is_sure = own.is_some()
+                        || measurement.track.is_some()
+                        || measurement.code.is_some()
+                        || (density / (measurement.timing * anywhere + total - density)).ln()
+                            > SAME_OBJECT_ODDS;
+                    measurement.previous = is_sure.then_some(self.objects[object].last);
                     taken[object] = 1.0;
                     self.objects[object].motion.updated(
-                        measurement,
+                        (measurement, view.0),
                         by_kind,
                         total - density,
                         &self.conditions,
                     )
                 }
-                None => Stranger::new(measurement, &self.conditions),
+                None => Stranger::new(measurement, view.0, &self.conditions),
             };
-            measurement.is_fixed = motion.weights[0];
+            (measurement.is_fixed, measurement.inverse_range) = (motion.weights[0], motion.inverse_range());
             let is_lone = heir.is_none() && measurement.detections.len() == 1;
             self.lone[0] += f64::from(is_lone);
             let weight = if is_lone { self.lone[1] / self.lone[0] } else { 1.0 };
+            measurement.persistence = weight;
             let (tracklet, track, last) = (*tracklet, measurement.track, first + index);
             seen.push(Object {
                 motion,
@@ -123,11 +141,17 @@ impl Background {
     }
 
     /// An object's density for a measurement, in all and by kind, unless that is negligible.
-    fn link(&self, index: usize, measurement: &Measurement, is_own: bool) -> Option<(usize, f64, PerKind)> {
+    fn link(
+        &self,
+        index: usize,
+        (measurement, keyframe): (&Measurement, &Keyframe),
+        is_own: bool,
+    ) -> Option<(usize, f64, PerKind)> {
         let object = &self.objects[index];
         (object.track == measurement.track && object.code == measurement.code).then_some(())?;
         let chance = object.weight * hazard(object.misses);
-        let by_kind = object.motion.densities(measurement, &self.conditions).map(|density| chance * density);
+        let by_kind =
+            object.motion.densities(measurement, keyframe, &self.conditions).map(|density| chance * density);
         let density = by_kind.iter().sum::<f64>();
         (is_own || density > NEGLIGIBLE * measurement.birth).then_some((index, density, by_kind))
     }
@@ -151,7 +175,7 @@ impl Object {
         (keyframe, stamp, field): (&Keyframe, Stamp, &FieldOfView),
         conditions: &Conditions,
     ) -> bool {
-        let Some(direction) = self.motion.direction(stamp, &keyframe.station, conditions) else {
+        let Some(direction) = self.motion.direction(stamp, keyframe, conditions) else {
             return false;
         };
         if field.contains(&keyframe.attitude.inverse_transform_vector(&direction)) {

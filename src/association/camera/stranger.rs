@@ -6,39 +6,32 @@
 
 use nalgebra::{SMatrix, SVector};
 
-use crate::association::samples::Measurement;
-use crate::constants::USUAL_RANGE;
-use crate::constants::null_model::{KINDS, LOST, STOP_OR_START, SWITCH};
-use crate::geometry::{Stamp, Vec3};
-use crate::graph::{CameraRange, DriftRates, Innovation, Station};
+use crate::geometry::{Stamp, Vec3, tangent_basis};
+use crate::graph::Innovation;
+use crate::graph::factors::odometry::{Drift, Keyframe};
+use crate::history::{Conditions, MOTION_KINDS, Measurement, PerKind, range_prior};
+use crate::statistics::MISREAD_RATE;
 
-/// A number for each kind of motion.
-pub type PerKind = [f64; KINDS.len()];
+/// A speed in m/s, and the seconds over which it changes by as much: from a lamp to a fast drone.
+const KINDS: [(f64, f64); MOTION_KINDS] = [(0.0, 1.0), (0.05, 60.0), (0.15, 20.0), (0.6, 8.0), (2.0, 3.0)];
+/// The chance that an object changes its kind of motion between two measurements.
+const SWITCH: f64 = 0.02;
+/// The same between moving and being fixed, which lamps never do and robots seldom.
+const STOP_OR_START: f64 = 0.001;
+/// A direction this uncertain, in rad², is not known.
+const LOST: f64 = 0.25;
+
 type Vector = SVector<f64, 7>;
 
-/// What the objects of one camera have in common.
-#[derive(Debug, Clone, Copy)]
-pub struct Conditions {
-    pub drift: DriftRates,
-    /// The share of each kind.
-    pub kinds: PerKind,
-    /// Among ground robots everything is near the horizon, so elevation identifies nobody.
-    pub level_only: bool,
-    /// The variance of the camera's position from one moment to the next, in m².
-    pub jitter: f64,
-    /// The mean and the variance of the logarithm of their ranges. `None` if ranges say nothing of who is who.
-    pub log_range: Option<[f64; 2]>,
-}
-
 impl Conditions {
-    fn range_of(&self, measurement: &Measurement) -> Option<CameraRange> {
+    fn range_of(&self, measurement: &Measurement) -> Option<[f64; 2]> {
         self.log_range.and(measurement.range)
     }
 
     /// The density of the logarithm of a measurement's range, with nothing known of its object.
     pub fn range_density(&self, measurement: &Measurement) -> f64 {
-        self.log_range.zip(measurement.range).map_or(1.0, |([mean, variance], range)| {
-            Innovation { value: range.metres.ln() - mean, variance }.log_density().exp()
+        self.log_range.zip(measurement.range).map_or(1.0, |([mean, variance], [metres, _])| {
+            Innovation::heavy_tailed(metres.ln() - mean, variance).log_density().exp()
         })
     }
 }
@@ -56,7 +49,7 @@ pub struct Stranger {
     pub weights: PerKind,
     stamp: Stamp,
     origin: Vec3,
-    station: Station,
+    keyframe: Keyframe,
 }
 
 /// What has happened since an object's last measurement.
@@ -69,9 +62,8 @@ struct Interval {
 }
 
 impl Stranger {
-    pub fn new(first: &Measurement, conditions: &Conditions) -> Self {
-        let (range, doubt) =
-            conditions.range_of(first).map_or((USUAL_RANGE, 1.0), |it| (it.metres, it.variance));
+    pub fn new(first: &Measurement, keyframe: &Keyframe, conditions: &Conditions) -> Self {
+        let [range, doubt] = conditions.range_of(first).unwrap_or([range_prior().error.exp(), 1.0]);
         let filters = KINDS.map(|(speed, _)| {
             let (mut mean, inverse_range) = (Vector::zeros(), range.recip());
             mean.fixed_rows_mut::<3>(0).copy_from(&first.direction);
@@ -88,24 +80,28 @@ impl Stranger {
             weights: conditions.kinds,
             stamp: first.stamp,
             origin: first.origin(),
-            station: first.station,
+            keyframe: *keyframe,
         }
     }
 
-    fn interval(&self, stamp: Stamp, origin: &Vec3, station: &Station, rates: &DriftRates) -> Interval {
-        let (from, to) = (&self.station.odometer, &station.odometer);
-        let (distance, turn) = (to.distance - from.distance, to.turn - from.turn);
+    fn interval(&self, stamp: Stamp, origin: &Vec3, keyframe: &Keyframe, drift: &Drift) -> Interval {
+        let [shift, turn] = self.keyframe.drift_to(keyframe, drift, 1.0);
         Interval {
             seconds: stamp.seconds_since(self.stamp).max(0.0),
             moved: origin - self.origin,
-            shift: rates[0] * distance,
-            turn: rates[1] * distance + rates[2] * turn,
+            shift,
+            turn,
         }
     }
 
+    /// If it stands still: its inverse range, and the variance of that.
+    pub fn inverse_range(&self) -> [f64; 2] {
+        [self.filters[0].mean[6], self.filters[0].covariance[(6, 6)]]
+    }
+
     /// Where the likeliest kind that is not lost expects it.
-    pub fn direction(&self, stamp: Stamp, station: &Station, conditions: &Conditions) -> Option<Vec3> {
-        let interval = self.interval(stamp, &station.position, station, &conditions.drift);
+    pub fn direction(&self, stamp: Stamp, keyframe: &Keyframe, conditions: &Conditions) -> Option<Vec3> {
+        let interval = self.interval(stamp, &keyframe.position, keyframe, &conditions.drift);
         let is_known = |kind: &usize| {
             self.weights[*kind] > SWITCH && self.filters[*kind].noise(*kind, &interval)[0] < LOST
         };
@@ -115,9 +111,13 @@ impl Stranger {
     }
 
     /// Each kind's weight times its density for the measurement.
-    pub fn densities(&self, measurement: &Measurement, conditions: &Conditions) -> PerKind {
-        let interval =
-            self.interval(measurement.stamp, &measurement.origin(), &measurement.station, &conditions.drift);
+    pub fn densities(
+        &self,
+        measurement: &Measurement,
+        keyframe: &Keyframe,
+        conditions: &Conditions,
+    ) -> PerKind {
+        let interval = self.interval(measurement.stamp, &measurement.origin(), keyframe, &conditions.drift);
         std::array::from_fn(|kind| {
             self.weights[kind] * self.filters[kind].density(kind, &interval, measurement, conditions)
         })
@@ -126,14 +126,13 @@ impl Stranger {
     /// The object after a measurement. It is this one with weights `continued`, or a new one with weight `fresh`.
     pub fn updated(
         &self,
-        measurement: &Measurement,
+        (measurement, keyframe): (&Measurement, &Keyframe),
         continued: PerKind,
         fresh: f64,
         conditions: &Conditions,
     ) -> Self {
-        let interval =
-            self.interval(measurement.stamp, &measurement.origin(), &measurement.station, &conditions.drift);
-        let mut next = Self::new(measurement, conditions);
+        let interval = self.interval(measurement.stamp, &measurement.origin(), keyframe, &conditions.drift);
+        let mut next = Self::new(measurement, keyframe, conditions);
         let total = continued.iter().sum::<f64>() + fresh;
         for (kind, (filter, weight)) in next.filters.iter_mut().zip(&mut next.weights).enumerate() {
             if continued[kind] > fresh * *weight {
@@ -160,6 +159,22 @@ impl Stranger {
     }
 }
 
+/// Of one object's measurements after its first, by a camera that does not drift.
+pub fn log_density_as_stranger(measurements: &[Measurement], level_only: bool) -> f64 {
+    let (kinds, keyframe) = (KINDS.map(|_| 1.0 / KINDS.len() as f64), Keyframe::default());
+    let conditions = Conditions { kinds, level_only, ..Conditions::default() };
+    let Some((first, later)) = measurements.split_first() else { return 0.0 };
+    // One that is lost can be anywhere.
+    let (mut stranger, anywhere) =
+        (Stranger::new(first, &keyframe, &conditions), MISREAD_RATE / std::f64::consts::TAU);
+    let log_density = |measurement: &Measurement| {
+        let densities = stranger.densities(measurement, &keyframe, &conditions);
+        stranger = stranger.updated((measurement, &keyframe), densities, anywhere, &conditions);
+        (densities.iter().sum::<f64>() + anywhere).ln()
+    };
+    later.iter().map(log_density).sum()
+}
+
 impl Filter {
     fn towards(&self, interval: &Interval) -> Vec3 {
         self.mean.fixed_rows::<3>(0) + self.mean.fixed_rows::<3>(3) * interval.seconds
@@ -174,6 +189,7 @@ impl Filter {
     fn noise(&self, kind: usize, interval: &Interval) -> [f64; 3] {
         let ((speed, steadiness), dt) = (KINDS[kind], interval.seconds);
         let push = self.squared_inverse_range() * speed * speed / steadiness * dt;
+
         [
             push * dt * dt / 3.0 + self.squared_inverse_range() * interval.shift + interval.turn,
             push * dt / 2.0,
@@ -182,7 +198,8 @@ impl Filter {
     }
 
     fn variance_of(&self, measurement: &Measurement, conditions: &Conditions) -> f64 {
-        measurement.variance + conditions.jitter * self.mean[6].powi(2)
+        measurement.variance
+            + 2.0 * conditions.jitter / measurement.detections.len() as f64 * self.mean[6].powi(2)
     }
 
     fn density(
@@ -207,19 +224,18 @@ impl Filter {
         let log_density = |axis: &Vec3| {
             let value = axis.dot(&towards) / depth;
             let spread = spread((axis - measurement.direction * value) / depth, 0.0);
-            Innovation { value, variance: spread + self.variance_of(measurement, conditions) }.log_density()
+            Innovation::heavy_tailed(value, spread + self.variance_of(measurement, conditions)).log_density()
         };
         let of_range = match conditions.range_of(measurement) {
-            Some(range) if self.mean[6] > self.covariance[(6, 6)].sqrt() => {
-                let variance =
-                    spread(towards / towards.norm_squared(), -self.mean[6].recip()) + range.variance;
-                let value = (towards.norm() / (self.mean[6] * range.metres)).ln();
-                Innovation { value, variance }.log_density().exp()
+            Some([metres, of_range]) if self.mean[6] > self.covariance[(6, 6)].sqrt() => {
+                let variance = spread(towards / towards.norm_squared(), -self.mean[6].recip()) + of_range;
+                let value = (towards.norm() / (self.mean[6] * metres)).ln();
+                Innovation::heavy_tailed(value, variance).log_density().exp()
             }
             _ => conditions.range_density(measurement),
         };
         of_range
-            * measurement.axes[..2 - usize::from(conditions.level_only)]
+            * tangent_basis(&measurement.direction)[..2 - usize::from(conditions.level_only)]
                 .iter()
                 .map(log_density)
                 .sum::<f64>()
@@ -248,7 +264,7 @@ impl Filter {
             covariance[(axis + 3, axis)] += uw;
             covariance[(axis + 3, axis + 3)] += ww;
         }
-        for axis in &measurement.axes {
+        for axis in &tangent_basis(&measurement.direction) {
             let depth =
                 Some(measurement.direction.dot(&mean.fixed_rows::<3>(0))).filter(|depth| *depth > 1e-3)?;
             let value = axis.dot(&mean.fixed_rows::<3>(0)) / depth;
@@ -256,7 +272,7 @@ impl Filter {
             let gain = covariance.fixed_columns::<3>(0) * slope;
             let variance =
                 slope.dot(&gain.fixed_rows::<3>(0)).max(0.0) + self.variance_of(measurement, conditions);
-            let weight = Innovation { value, variance }.robust_variance().recip();
+            let weight = Innovation::heavy_tailed(value, variance).weight() / variance;
             mean -= gain * (value * weight);
             covariance -= gain * weight * gain.transpose();
         }
@@ -275,10 +291,10 @@ impl Filter {
     }
 
     /// After a measurement of its range. Its direction is a unit vector.
-    fn at_range(mut self, range: CameraRange) -> Self {
-        let (gain, value) = (self.covariance.column(6).into_owned(), range.metres.recip() - self.mean[6]);
-        let variance = gain[6].max(0.0) + range.variance / range.metres.powi(2);
-        let weight = Innovation { value, variance }.robust_variance().recip();
+    fn at_range(mut self, [metres, of_range]: [f64; 2]) -> Self {
+        let (gain, value) = (self.covariance.column(6).into_owned(), metres.recip() - self.mean[6]);
+        let variance = gain[6].max(0.0) + of_range / metres.powi(2);
+        let weight = Innovation::heavy_tailed(value, variance).weight() / variance;
         self.mean += gain * (value * weight);
         self.covariance -= gain * weight * gain.transpose();
         self
@@ -301,8 +317,7 @@ impl Filter {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::association::samples::Detection;
-    use crate::graph::Kinematics;
+    use crate::history::{Detection, Kinematics};
 
     /// A camera on a curve sees a point that starts 4 m away and has this velocity.
     fn follow(velocity: Vec3) -> (Stranger, f64) {
@@ -312,18 +327,15 @@ mod tests {
             let time = f64::from(step) / 2.0;
             let position = Vec3::new((0.7 * time).sin(), (0.5 * time).sin(), 0.0);
             let direction = (Vec3::x() * 4.0 + velocity * time - position).normalize();
-            let detection = Detection::plain(Stamp::from_seconds(time), direction);
-            let kinematics = |_, _| Some(Kinematics { position, ..Kinematics::default() });
-            Measurement::new(vec![detection], Station::default(), 0.002, kinematics).unwrap()
+            let (stamp, body) = (Stamp::from_seconds(time), Kinematics { position, ..Kinematics::default() });
+            let detections = vec![Detection { stamp, direction, range: None }];
+            Measurement { detections, stamp, body, direction, variance: 4e-6, ..Measurement::default() }
         };
-        let mut stranger = Stranger::new(&measure(0), &conditions);
+        let keyframe = Keyframe::default();
+        let mut stranger = Stranger::new(&measure(0), &keyframe, &conditions);
         for measurement in (1..30).map(measure) {
-            stranger = stranger.updated(
-                &measurement,
-                stranger.densities(&measurement, &conditions),
-                1e-6,
-                &conditions,
-            );
+            let densities = stranger.densities(&measurement, &keyframe, &conditions);
+            stranger = stranger.updated((&measurement, &keyframe), densities, 1e-6, &conditions);
         }
         let range = stranger.filters[0].mean[6].recip() / (Vec3::x() * 4.0 - stranger.origin).norm();
         (stranger, range)

@@ -1,257 +1,427 @@
-//! The search for links between groups, on a budget of work.
+//! The search for links between groups: it starts hypotheses, follows them, and takes one that has won.
+//!
+//! It runs beside the tracking on a budget. That is counted in work and not in time, so a replay is repeatable.
 
 mod hypothesis;
-mod loops;
-mod merge;
 mod rivals;
 mod seeds;
 
-pub use hypothesis::Hypothesis;
-pub use merge::merge;
-use rustc_hash::{FxHashMap, FxHashSet};
-pub use seeds::Seed;
-use seeds::runs::{self, Run};
+use std::collections::BTreeMap;
 
-use super::confirmed::Groups;
-use super::window::{MeasurementId, Window};
-use crate::constants::search::{AUDITED_RUNS, MAX_PER_PAIR};
+pub use hypothesis::{Anchor, Basis, Hypothesis, Seed};
+pub use rivals::{ODOMETRY_LUCK, Obstacle, is_same_pose};
+use rustc_hash::FxHashMap;
+pub use seeds::{Expectation, ExpectedFrame, Run, Seeder, runs};
+
+use super::group::Groups;
 use crate::graph::RobotId;
-use crate::graph::frame::deviations;
-use crate::observations::TrackId;
+use crate::history::{History, MeasurementId, NoiseModel};
+use crate::statistics::CLEAR_ODDS;
 
-#[derive(Debug, Clone, Default)]
+/// Most hypotheses that are kept for one set of groups.
+const MAX_KEPT: usize = 5;
+/// Work is done anew once its data has grown by this factor.
+const GROWTH: f64 = 1.25;
+/// Keyframes after which a run is half as urgent.
+const HALF_LIFE: f64 = 60.0;
+/// Most of a hypothesis's runs that are tried on every other robot before it is taken.
+const AUDITED_RUNS: usize = 2;
+/// Most hypotheses that are supposed in turn, to look for loops, and most groups that a loop joins.
+const MAX_SUPPOSED: usize = 4;
+const MAX_SIDES: usize = 5;
+/// Most hypotheses of more than two groups that are kept.
+const MAX_LOOPS: usize = 12;
+/// Keyframes with measurements that confirm a loop or an expected pose: they give a direction, its rate, and a check on both.
+const CONFIRMING: usize = 3;
+/// How many of the best hypotheses the debug log shows at each step.
+const LOGGED: usize = 6;
+
+#[derive(Debug, Clone)]
 pub struct Search {
-    /// The likeliest first.
+    /// The best first.
     pub hypotheses: Vec<Hypothesis>,
-    /// The keyframe at which each measurement was last part of a seed.
-    seeded: FxHashMap<MeasurementId, i64>,
-    /// The same for whole tracks, with how many measurements each had then.
-    seeded_tracks: FxHashMap<(RobotId, TrackId), (usize, i64)>,
-    /// For the robots of each hypothesis that waits, the pair of the rival that it does not lead.
-    pub disputes: FxHashMap<RobotId, [RobotId; 2]>,
-    /// The keyframe from which loops may be tried again.
-    next_loops: i64,
+    /// How long each run was when it was last seeded.
+    seeded: FxHashMap<MeasurementId, usize>,
+    /// When each kind of seed that no run starts is next due, by a robot of each of its groups.
+    due: BTreeMap<(Occasion, [RobotId; 2]), i64>,
+    /// The keyframe at which a group last changed.
+    changed_at: i64,
+    /// The work that may still be done. It is negative after a step that overran.
+    pub budget: f64,
+    pub noise: NoiseModel,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Occasion {
+    Radio,
+    Maps,
+    Loops,
 }
 
 impl Search {
-    /// Works until `window.work` reaches `limit`, or a hypothesis can be taken.
-    pub fn next_link(&mut self, window: &Window, groups: &Groups, limit: f64) -> Option<Hypothesis> {
+    pub fn new(noise: NoiseModel) -> Self {
+        Self {
+            hypotheses: Vec::new(),
+            seeded: FxHashMap::default(),
+            due: BTreeMap::new(),
+            changed_at: 0,
+            budget: 0.0,
+            noise,
+        }
+    }
+
+    /// Follows the new data, and starts what the budget allows. Returns the hypotheses that have won.
+    pub fn step(&mut self, history: &History, groups: &Groups) -> Vec<Hypothesis> {
+        let mut work = 0.0;
+        self.hypotheses.retain_mut(|it| it.extend(history, groups, &mut work));
+        self.budget -= work;
         if groups.iter().count() < 2 {
-            *self = Self::default();
-            return None;
+            return Vec::new();
         }
-        self.refresh(window, groups, limit);
-        let runs = runs::of_team(window);
-        let mut queue: Vec<_> =
-            runs.iter().flatten().filter_map(|run| Some((self.urgency(window, run)?, run))).collect();
-        queue.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut refused = Vec::new();
-        self.disputes.clear();
-        loop {
-            if let Some(link) = self.decide(window, groups, &runs, &mut refused) {
-                return Some(link);
-            }
-            let (_, run) = queue.pop().filter(|_| window.work() < limit)?;
-            self.seed(window, groups, run, &runs, 0.0);
+        let runs = if self.budget > 0.0 || !self.hypotheses.is_empty() { runs(history) } else { Vec::new() };
+        self.budget -= runs.iter().map(|it| it.indices.len()).sum::<usize>() as f64 / 50.0;
+        self.regrow(history, groups);
+        self.seed_without_runs(history, groups);
+        // Half of the budget is kept for loops.
+        let kept = if groups.iter().count() > 2 { self.budget.max(0.0) / 2.0 } else { 0.0 };
+        self.budget -= kept;
+        self.seed_runs(history, groups, &runs);
+        self.budget += kept;
+        let mut winners = self.winners(history, groups, &runs);
+        if winners.is_empty() && self.close_loops(history, groups, &runs) {
+            winners = self.winners(history, groups, &runs);
         }
-    }
-
-    /// The hypothesis of a seed from elsewhere, if it passes the tests that the search puts its own to.
-    pub fn vouch_for(&mut self, window: &Window, groups: &Groups, seed: &Seed) -> Option<Hypothesis> {
-        let mut own = Hypothesis::new(window, groups, seed)?;
-        own.refit(window, groups, 5, Some(window.span))?;
-        let runs = runs::of_team(window);
-        self.refresh(window, groups, f64::INFINITY);
-        self.audit(window, groups, &own, &runs);
-        let is_clear = self
-            .hypotheses
-            .iter()
-            .all(|other| rivals::lead(window, groups, &own, other) > window.threshold());
-        (is_clear && own.odds_of_identity() > window.threshold() && rivals::is_determined(&own, 1.0))
-            .then_some(own)
-    }
-
-    /// Drops the matches before a keyframe, and the hypotheses that have no others.
-    pub fn forget_before(&mut self, keyframe: i64) {
-        self.hypotheses.retain_mut(|hypothesis| {
-            hypothesis.matches.retain(|found| found.factor.keyframe() >= keyframe);
-            !hypothesis.matches.is_empty()
-        });
-    }
-
-    /// Drops the hypotheses that a robot takes part in.
-    pub fn forget(&mut self, robot: RobotId) {
-        self.hypotheses.retain(|hypothesis| !hypothesis.posterior.contains(robot));
-    }
-
-    fn refresh(&mut self, window: &Window, groups: &Groups, limit: f64) {
-        self.seeded.retain(|id, _| {
-            window.robots[id.robot].camera.get(id.index).is_some_and(|it| it.label.is_none())
-        });
-        self.seeded_tracks.retain(|_, (_, keyframe)| *keyframe >= window.span[0]);
-        for (rank, hypothesis) in std::mem::take(&mut self.hypotheses).into_iter().enumerate() {
-            let age = window.span[1] - hypothesis.weighed_at;
-            let is_due = age > 0 && window.work() < limit && (hypothesis.log_odds > 0.0 || age > rank as i64);
-            let before = tracing::enabled!(tracing::Level::DEBUG)
-                && hypothesis.log_odds > 0.0
-                && groups.are_apart(hypothesis.pair()[0], hypothesis.pair()[1]);
-            let before = before.then(|| describe(window, &hypothesis));
-            let refreshed = if is_due || hypothesis.is_outdated(window, groups) {
-                hypothesis.refreshed(window, groups)
-            } else {
-                Some(hypothesis)
-            };
-            match (refreshed, before) {
-                (Some(hypothesis), _) => self.keep(window, groups, hypothesis),
-                (None, Some(before)) => {
-                    tracing::debug!("{before} is dropped: strangers now explain its measurements better")
-                }
-                (None, None) => {}
-            }
-        }
-    }
-
-    /// How much a run has to add to the search, unless it has hardly changed since it was last a seed.
-    fn urgency(&self, window: &Window, run: &Run) -> Option<f64> {
-        if let Some(track) = run.whole {
-            let before = self.seeded_tracks.get(&(run.robot, track)).map_or(0, |(count, _)| *count);
-            return (8 * before.abs_diff(run.indices.len()) > before).then(|| run.worth());
-        }
-        let new = run.ids().filter(|id| !self.seeded.contains_key(id)).count();
-        let last_seeded = run.ids().filter_map(|id| self.seeded.get(&id)).max();
-        let waited = last_seeded.map_or(0, |keyframe| window.span[1] - keyframe);
-        let worth = run.worth();
-        if 3 * new >= run.indices.len() {
-            Some(worth)
-        } else {
-            (waited > 20).then(|| 1e-4 * worth * waited as f64 * (1 + new) as f64)
-        }
-    }
-
-    fn seed(&mut self, window: &Window, groups: &Groups, run: &Run, runs: &[Vec<Run>], slack: f64) {
-        match run.whole {
-            Some(track) => {
-                _ = self.seeded_tracks.insert((run.robot, track), (run.indices.len(), window.span[1]))
-            }
-            None => self.seeded.extend(run.ids().map(|id| (id, window.span[1]))),
-        }
-        for seed in seeds::seeds(window, groups, run, runs, slack) {
-            let Some(start) = Hypothesis::new(window, groups, &seed) else { continue };
-            let is_known = |known: &Hypothesis| {
-                known.odds_of_identity() > window.threshold()
-                    && rivals::is_same_pose(window, groups, known, &start)
-            };
-            if !self.hypotheses.iter().any(is_known) {
-                start.grown(window, groups).into_iter().for_each(|grown| self.keep(window, groups, grown));
-            }
-        }
-    }
-
-    /// Adds a hypothesis, unless a better one says the same.
-    fn keep(&mut self, window: &Window, groups: &Groups, new: Hypothesis) {
-        let place = self.hypotheses.partition_point(|known| known.log_odds >= new.log_odds);
-        let of_pair: Vec<_> = self.hypotheses[..place]
-            .iter()
-            .filter(|known| rivals::joins_same_groups(groups, known, &new))
-            .collect();
-        if of_pair.len() >= MAX_PER_PAIR
-            || of_pair.iter().any(|known| rivals::is_same_pose(window, groups, known, &new))
+        for hypothesis in
+            self.hypotheses.iter().take(LOGGED).filter(|_| tracing::enabled!(tracing::Level::DEBUG))
         {
+            tracing::debug!(
+                "{}; {:?}",
+                describe(history, hypothesis),
+                self.obstacle(history, groups, hypothesis)
+            );
+        }
+        winners
+    }
+
+    /// Grows a seed, and keeps the result unless a better hypothesis says the same.
+    pub fn grow(&mut self, history: &History, groups: &Groups, seed: &Seed) {
+        let mut work = 0.0;
+        let grown = Hypothesis::grown(history, groups, seed, &mut work);
+        self.budget -= work;
+        grown.into_iter().for_each(|it| self.keep(history, groups, it));
+    }
+
+    fn keep(&mut self, history: &History, groups: &Groups, new: Hypothesis) {
+        tracing::trace!("{}", describe(history, &new));
+        let places = |it: &Hypothesis| {
+            std::collections::BTreeSet::from_iter(it.leads().map(|robot| groups.place(robot)))
+        };
+        let is_peer = |it: &Hypothesis| {
+            places(it) == places(&new)
+                && std::mem::discriminant(&it.basis) == std::mem::discriminant(&new.basis)
+        };
+        let is_same = |it: &Hypothesis| is_peer(it) && rivals::agree(history, groups, it, &new) == Some(true);
+        if self.hypotheses.iter().any(|it| is_same(it) && !it.is_stale && it.log_odds() > new.log_odds()) {
             return;
         }
-        let mut count = of_pair.len() + 1;
-        let worse = self.hypotheses.split_off(place).into_iter().filter(|other| {
-            !rivals::joins_same_groups(groups, &new, other)
-                || !rivals::is_same_pose(window, groups, &new, other) && {
-                    count += 1;
-                    count <= MAX_PER_PAIR
-                }
+        self.hypotheses.retain(|it| !is_same(it));
+        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        let mut count = 1;
+        self.hypotheses.retain(|it| {
+            count += usize::from(is_peer(it));
+            !is_peer(it) || count <= MAX_KEPT
         });
-        let worse: Vec<_> = worse.collect();
-        self.hypotheses.push(new);
-        self.hypotheses.extend(worse);
-        self.hypotheses.truncate(32 + 4 * window.robots.len());
+        self.hypotheses.insert(self.hypotheses.partition_point(|it| it.log_odds() >= new.log_odds()), new);
     }
 
-    /// The first hypothesis that beats the null model and every rival, once rivals have been looked for.
-    fn decide(
-        &mut self,
-        window: &Window,
-        groups: &Groups,
-        runs: &[Vec<Run>],
-        refused: &mut Vec<u64>,
-    ) -> Option<Hypothesis> {
-        loop {
-            let is_ready = |it: &Hypothesis| {
-                it.weighed_at == window.span[1]
-                    && it.odds_of_identity() > window.threshold()
-                    && !refused.contains(&it.log_odds.to_bits())
-                    && rivals::is_determined(it, 1.0)
+    /// Grows anew the hypotheses whose groups have changed, or whose matches have.
+    fn regrow(&mut self, history: &History, groups: &Groups) {
+        let is_due = |it: &Hypothesis| {
+            it.is_stale
+                || it.matches.len() as f64 > GROWTH * it.grown_with as f64 + 1.0 && it.log_odds() > 0.0
+        };
+        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        for _ in 0..self.hypotheses.len() {
+            let Some(place) = self.hypotheses.iter().position(is_due).filter(|_| self.budget > 0.0) else {
+                return;
             };
-            let index = self
-                .hypotheses
-                .iter()
-                .take_while(|it| it.log_odds > window.threshold())
-                .position(is_ready)?;
-            let own = &self.hypotheses[index];
-            let others = self.hypotheses.iter().filter(|other| !std::ptr::eq(*other, own));
-            if let Some((lead, rival)) = others
-                .map(|other| (rivals::lead(window, groups, own, other), other))
-                .find(|it| it.0 < window.threshold())
-            {
-                tracing::debug!(
-                    "{} waits: it leads {} by only {lead:.1}",
-                    describe(window, own),
-                    describe(window, rival)
-                );
-                for robot in own.pair() {
-                    self.disputes.entry(robot).or_insert(rival.pair());
-                }
-                refused.push(own.log_odds.to_bits());
-                continue;
+            let seed = self.hypotheses[place].seed();
+            self.hypotheses[place].grown_with = seed.matches.len();
+            if self.hypotheses[place].is_stale {
+                self.hypotheses.remove(place);
             }
-            if !self.audit(window, groups, &own.clone(), runs) {
-                tracing::debug!("{} is taken", describe(window, &self.hypotheses[index]));
-                return Some(self.hypotheses.remove(index));
-            }
+            self.grow(history, groups, &seed);
         }
     }
 
-    /// Tries every robot on a hypothesis's longest runs, unless that has been done on the present data. Returns
-    /// whether there was anything to try.
-    fn audit(&mut self, window: &Window, groups: &Groups, own: &Hypothesis, runs: &[Vec<Run>]) -> bool {
-        let claimed: FxHashSet<_> = own.matches.iter().map(|found| found.id).collect();
-        let share = |run: &Run| run.ids().filter(|id| claimed.contains(id)).count();
-        let mut own_runs: Vec<_> = own
-            .robots()
-            .flat_map(|robot| &runs[robot])
-            .map(|run| (share(run), run))
-            .filter(|it| it.0 > 0)
-            .collect();
-        own_runs.sort_by_key(|it| std::cmp::Reverse(it.0));
-        own_runs.truncate(AUDITED_RUNS);
-        own_runs.retain(|(_, run)| match run.whole {
-            Some(track) => {
-                self.seeded_tracks.get(&(run.robot, track)).is_none_or(|(_, at)| *at != window.span[1])
+    /// Whether a run is new, or has grown much since it was last seeded.
+    fn is_unseeded(&self, run: &Run) -> bool {
+        self.seeded.get(&run.id()).is_none_or(|then| run.indices.len() as f64 >= GROWTH * *then as f64)
+    }
+
+    pub fn has_unseeded_runs(&self, history: &History) -> bool {
+        runs(history).iter().any(|run| self.is_unseeded(run))
+    }
+
+    /// Lets the next step try the seeds that it would otherwise wait for new data to try.
+    pub fn make_all_due(&mut self) {
+        self.due.clear();
+    }
+
+    fn seed_runs(&mut self, history: &History, groups: &Groups, runs: &[Run]) {
+        let urgency = |run: &Run| {
+            let news =
+                1.0 - self.seeded.get(&run.id()).map_or(0.0, |then| *then as f64 / run.indices.len() as f64);
+            news * run.worth / (1.0 + (history.span[1] - run.keyframes[1]) as f64 / HALF_LIFE)
+        };
+        let mut due: Vec<_> =
+            runs.iter().filter(|run| self.is_unseeded(run)).map(|run| (urgency(run), run)).collect();
+        due.sort_by(|a, b| b.0.total_cmp(&a.0));
+        for (_, run) in due {
+            if self.budget <= 0.0 {
+                return;
             }
-            None => run.ids().any(|id| self.seeded.get(&id) != Some(&window.span[1])),
+            self.seed_run(history, groups, runs, run);
+        }
+    }
+
+    fn seed_run(&mut self, history: &History, groups: &Groups, runs: &[Run], run: &Run) {
+        let mut work = 0.0;
+        self.seeded.insert(run.id(), run.indices.len());
+        for (_, seed) in (Seeder { history, groups, runs, noise: self.noise }).seeds(run, |_| true, &mut work)
+        {
+            let has_all = |it: &Hypothesis| {
+                seed.matches.iter().all(|found| it.tracker.claims.get(&found.id) == Some(&found.target))
+            };
+            let is_known = |it: &Hypothesis| {
+                !it.is_stale
+                    && it.is_determined()
+                    && has_all(it)
+                    && rivals::starts_near(history, groups, it, &seed)
+            };
+            if !self.hypotheses.iter().any(is_known) {
+                self.grow(history, groups, &seed);
+            }
+        }
+        self.budget -= work;
+    }
+
+    /// Whether seeds of a kind are due. They are tried at longer and longer intervals since the groups last changed.
+    fn is_due(&mut self, history: &History, occasion: Occasion, ends: [RobotId; 2]) -> bool {
+        const LONGEST_INTERVAL: i64 = 20;
+        let (now, next) = (history.span[1], self.due.entry((occasion, ends)).or_insert(i64::MIN));
+        let is_due = self.budget > 0.0 && now >= *next;
+        if is_due {
+            *next = now
+                + (((now - self.changed_at) as f64 * (GROWTH - 1.0) / 2.0) as i64).clamp(1, LONGEST_INTERVAL);
+        }
+        is_due
+    }
+
+    fn seed_without_runs(&mut self, history: &History, groups: &Groups) {
+        let lead = |robot: RobotId| groups.of(robot).robots().next().unwrap_or(robot);
+        let ranged = history
+            .radio
+            .pairs_at(history.span[1])
+            .map(|pair| pair.map(lead))
+            .filter(|pair| pair[0] != pair[1]);
+        let ranged = ranged
+            .map(|[a, b]| (Occasion::Radio, [a.min(b), a.max(b)]))
+            .filter(|_| !history.parameters.model.estimate_scale);
+        let mapped: Vec<_> =
+            groups.iter().filter(|it| it.landmarks.len() >= 2).filter_map(|it| it.robots().next()).collect();
+        let mapped = mapped
+            .iter()
+            .flat_map(|a| mapped.iter().filter(move |b| *b < a).map(|b| (Occasion::Maps, [*a, *b])));
+        for (occasion, ends) in ranged.chain(mapped).collect::<Vec<_>>() {
+            let mut work = 0.0;
+            let seeds = match occasion {
+                _ if !self.is_due(history, occasion, ends) => continue,
+                Occasion::Radio => {
+                    let is_replaced = |it: &Hypothesis| {
+                        matches!(it.basis, Basis::Radio(_))
+                            && it.leads().all(|robot| ends.contains(&lead(robot)))
+                    };
+                    self.hypotheses.retain(|it| !is_replaced(it));
+                    seeds::from_radio(history, groups, ends, &mut work)
+                }
+                _ => seeds::from_maps(history, groups, ends, &mut work),
+            };
+            self.budget -= work;
+            seeds.iter().for_each(|seed| self.grow(history, groups, seed));
+        }
+    }
+
+    /// Supposes the best undecided links, and looks for the loops that they close. Returns whether it has looked.
+    fn close_loops(&mut self, history: &History, groups: &Groups, runs: &[Run]) -> bool {
+        if groups.iter().count() < 3 || !self.is_due(history, Occasion::Loops, [0; 2]) {
+            return false;
+        }
+        let mut bases: Vec<Hypothesis> = Vec::new();
+        for hypothesis in &self.hypotheses {
+            let is_part = |base: &Hypothesis| rivals::agree(history, groups, base, hypothesis) == Some(true);
+            if hypothesis.is_supposable() && bases.len() < MAX_SUPPOSED && !bases.iter().any(is_part) {
+                bases.push(hypothesis.clone());
+            }
+        }
+        for base in bases {
+            if self.budget > 0.0 {
+                self.suppose(history, groups, runs, base);
+            }
+        }
+        let mut loops = 0;
+        self.hypotheses.retain(|it| {
+            loops += usize::from(it.leads().count() > 2);
+            it.leads().count() == 2 || loops <= MAX_LOOPS
         });
-        own_runs.iter().for_each(|(_, run)| self.seed(window, groups, run, runs, window.threshold()));
-        !own_runs.is_empty()
+        true
+    }
+
+    /// Adds one group after another to a hypothesis, for as long as that raises its odds.
+    fn suppose(&mut self, history: &History, groups: &Groups, runs: &[Run], mut base: Hypothesis) {
+        while base.leads().count() < MAX_SIDES.min(groups.iter().count()) {
+            let mut work = 0.0;
+            let seeds = seeds::extensions(history, groups, runs, &base, &mut work);
+            let grown = seeds.iter().filter_map(|seed| Hypothesis::grown(history, groups, seed, &mut work));
+            let mut better: Vec<_> =
+                grown.filter(|it| it.log_odds() > base.log_odds() + CLEAR_ODDS).collect();
+            self.budget -= work;
+            let Some(best) = better.iter().max_by(|a, b| a.log_odds().total_cmp(&b.log_odds())) else {
+                return;
+            };
+            base = best.clone();
+            better.drain(..).for_each(|it| self.keep(history, groups, it));
+        }
+    }
+
+    /// Grows what a loop has to lead: each part of it, and itself with two names exchanged.
+    fn challenge(&mut self, history: &History, groups: &Groups, own: &Hypothesis) {
+        for left_out in own.leads() {
+            let mut part = own.seed();
+            let is_kept = |robot: RobotId| !groups.are_together(robot, left_out);
+            part.anchors.retain(|it| is_kept(it.robot));
+            part.matches.retain(|it| is_kept(it.id.robot) && it.target.robot().is_none_or(is_kept));
+            self.grow(history, groups, &part);
+        }
+        seeds::swaps(history, groups, own).iter().for_each(|seed| self.grow(history, groups, seed));
+    }
+
+    pub fn obstacle(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> Option<Obstacle> {
+        let others = self.hypotheses.iter().filter(|it| !std::ptr::eq(*it, hypothesis));
+        let is_plain = hypothesis.leads().count() == 2 && !matches!(hypothesis.basis, Basis::Expected(..));
+        let is_confirmed = is_plain || hypothesis.keyframes_measured() >= CONFIRMING;
+        if is_confirmed {
+            rivals::obstacle(history, groups, hypothesis, others)
+        } else {
+            Some(Obstacle::Weak)
+        }
+    }
+
+    /// The hypotheses that nothing stands against, once their runs have been tried on every other robot.
+    fn winners(&mut self, history: &History, groups: &Groups, runs: &[Run]) -> Vec<Hypothesis> {
+        let is_clear =
+            |search: &Self, it: &Hypothesis| !it.is_stale && search.obstacle(history, groups, it).is_none();
+        let unaudited = |search: &Self, it: &Hypothesis| {
+            let mut own: Vec<_> = runs
+                .iter()
+                .filter(|run| {
+                    it.tracker
+                        .claims
+                        .get(&run.id())
+                        .or(run.ids().last().and_then(|id| it.tracker.claims.get(&id)))
+                        .is_some_and(|it| it.robot().is_some())
+                })
+                .collect();
+            own.sort_by(|a, b| b.worth.total_cmp(&a.worth));
+            own.truncate(AUDITED_RUNS);
+            own.retain(|run| search.is_unseeded(run));
+            own
+        };
+        let due: Vec<_> = self
+            .hypotheses
+            .iter()
+            .filter(|it| is_clear(self, it))
+            .flat_map(|it| unaudited(self, it))
+            .collect();
+        for run in due {
+            if self.seeded.get(&run.id()) != Some(&run.indices.len()) {
+                self.seed_run(history, groups, runs, run);
+            }
+        }
+        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        let is_winner =
+            |search: &Self, it: &Hypothesis| is_clear(search, it) && unaudited(search, it).is_empty();
+        let links: Vec<_> = self
+            .hypotheses
+            .iter()
+            .filter(|it| it.leads().count() == 2 && is_winner(self, it))
+            .cloned()
+            .collect();
+        if !links.is_empty() {
+            return links;
+        }
+        for _ in 0..MAX_SIDES {
+            let Some(place) = self.hypotheses.iter().position(|it| is_winner(self, it)) else { break };
+            let best = self.hypotheses.remove(place);
+            self.challenge(history, groups, &best);
+            let has_won = self.obstacle(history, groups, &best).is_none();
+            self.keep(history, groups, best.clone());
+            if has_won {
+                return vec![best];
+            }
+        }
+        Vec::new()
+    }
+
+    /// Takes note that the groups of these robots have gained or lost members.
+    pub fn note_change(&mut self, history: &History, groups: &Groups, robots: &[RobotId]) {
+        let is_changed = |robot: RobotId| robots.iter().any(|it| groups.are_together(*it, robot));
+        self.hypotheses.retain_mut(|it| {
+            let is_claimed = |found: &(crate::association::tracker::Match, f64)| {
+                history.measurement(found.0.id).robot().is_some()
+            };
+            let places = std::collections::BTreeSet::from_iter(it.leads().map(|robot| groups.place(robot)));
+            it.is_stale |= it.leads().any(is_changed) || it.matches.iter().any(is_claimed);
+            places.len() == it.leads().count()
+                && (it.matches.is_empty() || !it.matches.iter().all(is_claimed))
+        });
+        self.seeded.retain(|id, _| !is_changed(id.robot) && history.robots.len() > 16);
+        (self.due, self.changed_at) = (BTreeMap::new(), history.span[1]);
+    }
+
+    /// Drops all that has to do with a robot.
+    pub fn forget(&mut self, robot: RobotId) {
+        self.hypotheses.retain(|it| it.robots().all(|other| other != robot));
+    }
+
+    pub fn forget_before(&mut self, history: &History, keyframe: i64) {
+        self.hypotheses.retain(|it| it.last_measured >= keyframe && !matches!(it.basis, Basis::Expected(factor, _) if factor.keys.iter().any(|key| matches!(key, crate::graph::Key::Frame(_, at) if *at < keyframe))));
+        self.hypotheses.iter_mut().for_each(|it| it.forget_before(history, keyframe));
+        self.seeded.retain(|id, _| {
+            history.robots[id.robot].camera.get(id.index).is_some_and(|it| it.keyframe >= keyframe)
+        });
     }
 }
 
-fn describe(window: &Window, hypothesis: &Hypothesis) -> String {
-    let [first, second] = hypothesis.sides.each_ref().map(|side| {
-        side.iter().map(|robot| window.robots[*robot].name.as_str()).collect::<Vec<_>>().join("+")
+/// A hypothesis for the log.
+pub fn describe(history: &History, hypothesis: &Hypothesis) -> String {
+    let mut pairs = BTreeMap::<_, (usize, f64)>::new();
+    for (found, gain) in &hypothesis.matches {
+        let (count, sum) = pairs.entry((found.id.robot, found.target.robot())).or_default();
+        (*count, *sum) = (*count + 1, *sum + gain);
+    }
+    let name = |robot: RobotId| history.robots[robot].name.as_str();
+    let pairs = pairs.iter().map(|((seer, seen), (count, gain))| {
+        format!("{} sees {} {count} times ({gain:+.1})", name(*seer), seen.map_or("landmarks", name))
     });
-    let [position, rotation] = deviations(&hypothesis.uncertainty().1);
     format!(
-        "[{first} | {second}: log odds {:.1}, {} measurements, ±{position:.2} m at {:.1} m, ±{:.1}°{}]",
-        hypothesis.log_odds,
-        hypothesis.matches.len(),
+        "at {:.1} s, {} has log odds {:.1} at {:.1} ± {:.2} m, ± {:.1}°: {}",
+        (history.span[1] + 1) as f64 * crate::history::KEYFRAME_PERIOD,
+        Vec::from_iter(hypothesis.leads().map(name)).join(" with "),
+        hypothesis.odds_of_identity(),
         hypothesis.range,
-        rotation.to_degrees(),
-        if hypothesis.is_surely_exact { ", exact odometry" } else { "" }
+        hypothesis.stds[0],
+        hypothesis.stds[1].to_degrees(),
+        Vec::from_iter(pairs).join(", ")
     )
 }

@@ -1,73 +1,190 @@
-//! Whether a hypothesis is clear of all others, and sharp enough to be built on.
+//! Whether a hypothesis leads the best assignment of the team's sightings that does without it.
 
-use rustc_hash::FxHashMap;
-
-use super::hypothesis::Hypothesis;
-use crate::association::confirmed::Groups;
-use crate::association::window::{Match, MeasurementId, Window};
-use crate::constants::markers::SIDE_SPREAD;
-use crate::constants::search::MAX_ROTATION_STD;
-use crate::constants::{GATE, MAX_RELATIVE_STD, OUTLIER_SIGMAS};
+use super::hypothesis::{Anchor, Basis, Hypothesis, Seed};
+use crate::association::group::Groups;
+use crate::association::tracker::Match;
+use crate::geometry::{Similarity, Vec3};
 use crate::graph::RobotId;
-use crate::graph::frame::{deviations, displacement, local, rotation_of};
+use crate::history::History;
+use crate::statistics::{CLEAR_ODDS, GATE};
 
-/// Whether its uncertainty is small enough to be Gaussian, by this factor.
-pub fn is_determined(hypothesis: &Hypothesis, leniency: f64) -> bool {
-    let [position, rotation] = deviations(&hypothesis.uncertainty().1);
-    position < leniency * MAX_RELATIVE_STD * hypothesis.range && rotation < leniency * MAX_ROTATION_STD
+/// Two poses are one if they differ by less than this share of the range, or as many radians, and never if by more.
+const SAME_POSE: [f64; 2] = [0.06, 0.35];
+/// Nats for each measurement by which two robots that fit equally well can still differ, through the noise of their
+/// own odometry. A lead of less than that does not say who is who.
+pub const ODOMETRY_LUCK: f64 = 1.0;
+
+/// Why a hypothesis is not taken.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Obstacle {
+    Weak,
+    /// This robot fits its sightings too.
+    Congruent(RobotId),
+    TwoPoses,
+    Undetermined,
 }
 
-/// Whether both would join the same two groups.
-pub fn joins_same_groups(groups: &Groups, first: &Hypothesis, second: &Hypothesis) -> bool {
-    let ([a, b], [c, d]) = (first.pair(), second.pair());
-    groups.are_together(a, c) && groups.are_together(b, d)
-        || groups.are_together(a, d) && groups.are_together(b, c)
+/// From the world of the second robot's group to that of the first's, as a hypothesis has it now.
+pub fn placement_between(
+    history: &History,
+    groups: &Groups,
+    hypothesis: &Hypothesis,
+    robots: [RobotId; 2],
+) -> Option<Similarity> {
+    let anchor = |robot| hypothesis.anchors().iter().find(|it| groups.are_together(it.robot, robot));
+    Some(
+        anchor(robots[0])?
+            .placement(history, groups)?
+            .inverse()
+            .after(&anchor(robots[1])?.placement(history, groups)?),
+    )
 }
 
-/// Whether the second puts the groups where the first does, within the first's uncertainty.
-pub fn is_same_pose(window: &Window, groups: &Groups, first: &Hypothesis, second: &Hypothesis) -> bool {
-    let keyframe = first.span()[1].min(second.span()[1]);
-    let placement = |it: &Hypothesis| {
-        Some(it.placement(window, [groups.of(it.pair()[0])?, groups.of(it.pair()[1])?], keyframe))
-    };
-    let Some((own, other)) =
-        placement(first).zip(placement(second)).filter(|_| joins_same_groups(groups, first, second))
-    else {
-        return false;
-    };
-    let other = if groups.are_together(first.pair()[0], second.pair()[0]) { other } else { other.inverse() };
-    let (point, covariance) = first.uncertainty();
-    let change = local(&own, &other, &own.inverse().map_point(&point));
-    let [position, rotation] = deviations(&covariance).map(|deviation| GATE.sqrt() * deviation);
-    // Each may have found another marker of the same robot.
-    let apart = if first.codes(window) == second.codes(window) { 0.0 } else { OUTLIER_SIGMAS * SIDE_SPREAD };
-    displacement(&change, &point).norm() < apart + position.clamp(0.03 * first.range, 0.3 * first.range)
-        && rotation_of(&change).norm() < rotation.clamp(0.05, 0.3)
+/// Whether two placements put a point, and its frame, in one place within these variances.
+pub fn is_same_pose(
+    [first, second]: [&Similarity; 2],
+    point: &Vec3,
+    variances: [f64; 2],
+    range: f64,
+) -> bool {
+    let tolerance = |variance: f64| (GATE * variance).sqrt().clamp(SAME_POSE[0], SAME_POSE[1]);
+    (first.map_point(point) - second.map_point(point)).norm()
+        < range * tolerance(variances[0] / (range * range))
+        && first.rotation.angle_to(&second.rotation) < tolerance(variances[1])
 }
 
-/// The log odds of a hypothesis against the best explanation that has the other in its place.
-pub fn lead(window: &Window, groups: &Groups, own: &Hypothesis, other: &Hypothesis) -> f64 {
-    let labels = |it: &Hypothesis| -> FxHashMap<MeasurementId, RobotId> {
-        it.matches.iter().map(|found| (found.id, found.target())).collect()
+/// Whether two hypotheses put the groups that they share in the same places. `None` if they share fewer than two.
+pub fn agree(history: &History, groups: &Groups, own: &Hypothesis, other: &Hypothesis) -> Option<bool> {
+    let shared: Vec<_> = own
+        .anchors()
+        .iter()
+        .filter(|it| other.leads().any(|robot| groups.are_together(robot, it.robot)))
+        .collect();
+    let (first, rest) = shared.split_first().filter(|(_, rest)| !rest.is_empty())?;
+    let variances = [0, 1].map(|part| own.stds[part].powi(2) + other.stds[part].powi(2));
+    let is_same = |anchor: &&Anchor| {
+        let [a, b] =
+            [own, other].map(|it| placement_between(history, groups, it, [first.robot, anchor.robot]));
+        // Each is surest where it last measured, so they are compared where the earlier of the two did.
+        let keyframe =
+            history.robots[anchor.robot].odometry.nearest(own.last_measured.min(other.last_measured))?.index;
+        let point = groups.of(anchor.robot).frame(history, anchor.robot, keyframe)?.vector;
+        Some(is_same_pose([&a?, &b?], &point, variances, own.range.max(other.range)))
     };
-    if joins_same_groups(groups, own, other) {
-        return if is_same_pose(window, groups, own, other) {
-            f64::INFINITY
-        } else {
-            own.log_odds - other.log_odds
+    Some(rest.iter().all(|it| is_same(it) == Some(true)))
+}
+
+/// Whether a seed of two groups starts where a hypothesis already is.
+pub fn starts_near(history: &History, groups: &Groups, hypothesis: &Hypothesis, seed: &Seed) -> bool {
+    let is_near = || {
+        let [first, second] = [seed.anchors[0], seed.anchors[1]];
+        let start = first.placement(history, groups)?.inverse().after(&second.placement(history, groups)?);
+        let own = placement_between(history, groups, hypothesis, [first.robot, second.robot])?;
+        let point = groups.of(second.robot).frame(history, second.robot, second.keyframe)?.vector;
+        Some(is_same_pose([&start, &own], &point, [f64::INFINITY; 2], hypothesis.range))
+    };
+    is_near() == Some(true)
+}
+
+/// The first one's matches whose measurements the second gives to another robot.
+pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator<Item = &'a (Match, f64)> {
+    own.matches.iter().filter(|(found, _)| {
+        other.tracker.claims.get(&found.id).is_some_and(|it| *it != found.target && it.robot().is_some())
+    })
+}
+
+/// What stands between a hypothesis and a link, if anything.
+pub fn obstacle<'a>(
+    history: &History,
+    groups: &Groups,
+    own: &Hypothesis,
+    others: impl Iterator<Item = &'a Hypothesis> + Clone,
+) -> Option<Obstacle> {
+    let (threshold, is_radio) = (history.threshold(), matches!(own.basis, Basis::Radio(_)));
+    let odds = if is_radio { own.log_odds() } else { own.odds_of_identity() };
+    // One camera's anonymous sightings rest on the null model alone, and real strangers follow that only roughly.
+    let is_unchecked = own.evidence.seers.len() == 1
+        && matches!(own.basis, Basis::Sightings)
+        && own.tracker.codes.is_empty();
+    if odds <= threshold + if is_unchecked { CLEAR_ODDS } else { 0.0 } || own.decline() > threshold {
+        return Some(Obstacle::Weak);
+    }
+    let mut alternatives: Vec<_> =
+        others.clone().filter_map(|other| Alternative::to(history, groups, own, other)).collect();
+    // What a rival gains from further groups counts only beyond what this one gains from them.
+    let is_larger = |it: &&Hypothesis| {
+        it.leads().count() > own.leads().count() && agree(history, groups, own, it) == Some(true)
+    };
+    let larger: Vec<_> =
+        if alternatives.is_empty() { Vec::new() } else { others.filter(is_larger).collect() };
+    for alternative in alternatives.iter_mut().filter(|it| it.obstacle == Obstacle::TwoPoses) {
+        let is_covered = |robot: RobotId| {
+            own.leads().chain(alternative.hypothesis.leads()).any(|it| groups.are_together(it, robot))
         };
+        let gains =
+            larger.iter().filter(|it| it.leads().all(is_covered)).map(|it| it.log_odds() - own.log_odds());
+        alternative.log_odds -= gains.fold(0.0, f64::max);
     }
-    let (ours, theirs) = (labels(own), labels(other));
-    let is_shared = |found: &Match| ours.contains_key(&found.id) && theirs.contains_key(&found.id);
-    if !own.matches.iter().any(is_shared) {
-        return f64::INFINITY;
+    alternatives.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
+    // The second-best assignment has as many of them as can hold together.
+    let mut second_best: Vec<Alternative> = Vec::new();
+    for alternative in alternatives.into_iter().filter(|it| it.log_odds > 0.0) {
+        let is_compatible = |other: &Alternative| {
+            let [a, b] = [alternative.hypothesis, other.hypothesis];
+            let is_shared = |robot: &RobotId| b.leads().any(|it| groups.are_together(it, *robot));
+            // Two of its own parts that share a group are no other assignment.
+            let most = usize::from([alternative.obstacle, other.obstacle] != [Obstacle::Weak; 2]);
+            a.leads().filter(is_shared).count() <= most && disputed(a, b).next().is_none()
+        };
+        if second_best.iter().all(is_compatible) {
+            second_best.push(alternative);
+        }
     }
-    if own.log_odds - other.log_odds > window.threshold() {
-        return own.log_odds - other.log_odds;
+    if odds - second_best.iter().map(|it| it.log_odds).sum::<f64>() > threshold {
+        return (!own.is_determined()).then_some(Obstacle::Undetermined);
     }
-    // Each may hold up without the measurements that the two dispute.
-    let rest = |it: &Hypothesis| it.without(window, groups, is_shared);
-    let theirs = rest(other).map_or(0.0, |rest| rest.log_odds.max(0.0));
-    let ours = rest(own).filter(|rest| is_determined(rest, 1.5)).map_or(0.0, |rest| rest.log_odds);
-    (own.log_odds + theirs - other.log_odds).max(ours)
+    second_best.first().map(|it| it.obstacle)
+}
+
+/// A hypothesis that can be true only if another is not, or not as a whole.
+struct Alternative<'a> {
+    hypothesis: &'a Hypothesis,
+    /// What it brings to an assignment that does without the other.
+    log_odds: f64,
+    obstacle: Obstacle,
+}
+
+impl<'a> Alternative<'a> {
+    fn to(history: &History, groups: &Groups, own: &Hypothesis, other: &'a Hypothesis) -> Option<Self> {
+        let luck = |count: usize, log_odds: f64| (ODOMETRY_LUCK * count as f64).min(log_odds.max(0.0));
+        let owner = disputed(other, own).next().and_then(|it| it.0.target.robot());
+        let (log_odds, obstacle) = match agree(history, groups, own, other) {
+            Some(true) if other.leads().count() >= own.leads().count() => return None,
+            Some(true) => (other.odds_of_identity(), Obstacle::Weak),
+            Some(false) => {
+                let unshared =
+                    other.matches.iter().filter(|it| own.tracker.claims.get(&it.0.id) != Some(&it.0.target));
+                let of_ranges = if matches!(own.basis, Basis::Radio(_)) {
+                    0.0
+                } else {
+                    own.log_odds() - own.odds_of_identity()
+                };
+                let luck = luck(unshared.count().min(own.matches.len()), other.odds_of_identity());
+                (other.log_odds() - of_ranges + luck, Obstacle::TwoPoses)
+            }
+            None => {
+                let (count, gain) =
+                    disputed(other, own).fold((0, 0.0), |(count, sum), it| (count + 1, sum + it.1));
+                // Without those sightings it may hold up, or it may have nothing left.
+                let brought = match 2 * count >= other.matches.len() {
+                    true => other.odds_of_identity() + luck(count, other.odds_of_identity()),
+                    false => {
+                        other.odds_of_identity().min(gain).min(disputed(own, other).map(|it| it.1).sum())
+                    }
+                };
+                (brought, Obstacle::Congruent(owner?))
+            }
+        };
+        Some(Self { hypothesis: other, log_odds, obstacle })
+    }
 }

@@ -12,7 +12,7 @@ use mutual_localization::{Solution, TeammateId};
 
 use crate::input::{Input, Opened};
 use crate::output::print_line;
-use crate::replay::{Ending, play};
+use crate::play::{Ending, play};
 
 /// How many decoys are tried when there is no truth: two replays.
 const USUAL_DECOYS: u32 = 16;

@@ -15,7 +15,7 @@ use mutual_localization::{Observations, Parameters, Pose, Solution, Stamp, Teamm
 
 use crate::input::Input;
 use crate::options::csv_path;
-use crate::replay::Moment;
+use crate::play::Moment;
 
 #[derive(Debug, clap::Args)]
 pub struct ExportOptions {

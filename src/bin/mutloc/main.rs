@@ -8,6 +8,7 @@ mod exports;
 mod input;
 mod options;
 mod output;
+mod play;
 mod replay;
 mod simulate;
 mod solve;

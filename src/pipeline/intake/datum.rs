@@ -1,7 +1,7 @@
 //! What the estimator takes, whatever it came as.
 
 use crate::geometry::{Pose, Stamp};
-use crate::observations::{Bearing, Observations, RadioRange, TeammateId, View};
+use crate::observations::{Bearing, Observations, RadioRange, StatedVariance, TeammateId, View};
 
 /// Something that the estimator takes.
 #[derive(Debug, Clone, PartialEq)]
@@ -17,6 +17,8 @@ pub enum Datum {
     Radio(RadioRange),
     /// A robot's odometry says that its frame has moved. Its first pose in the new one has this stamp.
     Restart(Option<TeammateId>, Stamp),
+    /// What a robot's odometry says of its own error.
+    Variance(Option<TeammateId>, Stamp, StatedVariance),
 }
 
 impl Datum {
@@ -29,6 +31,7 @@ impl Datum {
             }
             Self::Frame(seer, stamp, bearings, _) => observations.add_frame(seer, stamp, bearings),
             Self::Radio(range) => observations.radio_ranges.push(range),
+            Self::Variance(..) => {}
             Self::Restart(None, _) => observations.observer = Default::default(),
             Self::Restart(Some(name), _) => _ = observations.teammates.insert(name, Default::default()),
         }

@@ -5,7 +5,7 @@ use nalgebra::Matrix6;
 use super::{Datum, Frames, Intake, checked_stamp};
 use crate::geometry::{Pose, Stamp, Vec3};
 use crate::messages::{Message, Odometry, TwistWithCovariance, VehicleOdometry};
-use crate::observations::TeammateId;
+use crate::observations::{StatedVariance, TeammateId};
 use crate::parameters::{Axes, OBSERVER_NAME};
 use crate::pipeline::Role;
 use crate::pipeline::tf_buffer::frame_name;
@@ -53,6 +53,15 @@ fn twist_in_body(odometry: Odometry) -> TwistWithCovariance {
     }
 }
 
+/// `None` if the message leaves its covariance empty.
+fn stated_variance(role: &Role, odometry: &Odometry) -> Option<Datum> {
+    let covariance = &odometry.pose.covariance;
+    let variance =
+        StatedVariance { position: (covariance[0][0] + covariance[1][1]) / 2.0, heading: covariance[5][5] };
+    (variance.position > 0.0 && variance.heading > 0.0)
+        .then(|| Datum::Variance(role.teammate().cloned(), odometry.header.stamp.into(), variance))
+}
+
 impl Intake {
     /// The speeds that a message gives, in the body's axes as its pose has them. Zero if it gives none.
     pub fn twist(&self, role: &Role, message: &Message) -> TwistWithCovariance {
@@ -85,7 +94,8 @@ impl Intake {
     ) -> Result<Vec<Datum>, String> {
         let odometry = self.odometry_in(role, message).ok_or("it holds no pose")?;
         let Message::VehicleOdometry(px4) = message else {
-            return self.read_pose(role, &odometry, is_first).map(|datum| vec![datum]);
+            let datum = self.read_pose(role, &odometry, is_first)?;
+            return Ok([datum].into_iter().chain(stated_variance(role, &odometry)).collect());
         };
         if ![VehicleOdometry::FRAME_NED, VehicleOdometry::FRAME_FRD].contains(&px4.pose_frame) {
             return Err("its `pose_frame` is neither NED nor FRD; check that PX4's estimator runs".into());

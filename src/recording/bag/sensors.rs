@@ -45,6 +45,7 @@ pub(super) fn select(
         let found = match kind {
             DetectorType::Bearings => bearings(search, &chosen),
             DetectorType::Sightings => sightings(search, &chosen),
+            DetectorType::None => Ok(Default::default()),
             _ => cameras(search, &mut chosen),
         };
         match found {

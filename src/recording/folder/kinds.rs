@@ -7,7 +7,7 @@ use super::header::{Column, Columns};
 use super::number::Numbers;
 use super::units::Quantity::{Angle, Direction, Length, Plain, Time};
 use crate::geometry::{Pose, Stamp, direction_from_xyz, pose_from_xyz_xyzw};
-use crate::observations::{Bearing, MarkerId, RadioRange, Range, TeammateId, TrackId};
+use crate::observations::{Bearing, MarkerId, Orientation, RadioRange, Range, TeammateId, TrackId};
 use crate::recording::tally::Tally;
 
 /// A message's own stamp is better than the time at which it was logged.
@@ -82,6 +82,13 @@ impl Row for (Stamp, Pose) {
 
 pub(super) const BEFORE_ODOMETRY: &str = "zeros from before the odometry started are left out";
 
+/// Columns of a bearings file.
+const DEPTH: usize = 10;
+const QUATERNION: usize = 11;
+const ROTATION_STD: usize = 15;
+/// In degrees, of an orientation that states none: a tag that is some tens of pixels wide.
+const USUAL_ROTATION_STD: f64 = 5.0;
+
 /// A line of a bearings file. Without a direction it is an image in which nothing was seen.
 pub(super) type BearingRow = (Stamp, Option<Bearing>);
 
@@ -98,12 +105,18 @@ impl Row for BearingRow {
             Column::new(Plain, &["id"]),
             Column::new(Angle, &["azimuth", "az"]),
             Column::new(Angle, &["elevation", "el elev"]),
+            Column::new(Length, &["depth"]),
+            Column::new(Plain, &["qx"]),
+            Column::new(Plain, &["qy"]),
+            Column::new(Plain, &["qz"]),
+            Column::new(Plain, &["qw"]),
+            Column::new(Plain, &["rotation_std_deg"]),
             NANOSECONDS,
         ],
         forms: &[&[0, 1, 2, 3], &[0, 8, 9]],
         needs_header: true,
         expected: "the header must be `t,x,y,z` or `t,azimuth,elevation`, with any of `track`, `range`, \
-                   `range_std` and `id`, and each line must follow it",
+                   `depth`, `range_std`, `id`, `qx,qy,qz,qw` and `rotation_std_deg`, and each line must follow it",
     };
     const NAME: &str = "lines";
 
@@ -111,20 +124,30 @@ impl Row for BearingRow {
         let stamp = cells.stamp()?;
         let is_vector = (1..=3).all(|column| cells.has_column(column));
         let form = Self::COLUMNS.forms[usize::from(!is_vector)];
-        if cells.are_blank(&form[1..]) && (4..=7).all(|column| cells.is_empty(column)) {
+        if cells.are_blank(&form[1..])
+            && (4..=7).chain(DEPTH..=ROTATION_STD).all(|column| cells.is_empty(column))
+        {
             return Ok(Some((stamp, None)));
         }
         let direction =
             direction_from_xyz(if is_vector { cells.floats(1)? } else { vector_of_angles(cells)? });
         let direction = direction.map_err(|error| format!("{error}; correct or delete the line"))?;
-        let (track, range) = (cells.optional(4, Numbers::integer)?.map(TrackId), range_in(cells, 5)?);
+        let track = cells.optional(4, Numbers::integer)?.map(TrackId);
+        let range = if cells.is_empty(5) && cells.has_column(DEPTH) {
+            // The optical axis is the frame's axis that is nearest to the direction.
+            let stretch = direction.amax().recip();
+            range_in(cells, [DEPTH, 6])?
+                .map(|it| Range::new(it.metres * stretch, it.std.map(|std| std * stretch)))
+        } else {
+            range_in(cells, [5, 6])?
+        };
         let id = cells.optional(7, Numbers::integer)?;
         if id.is_some_and(i64::is_negative) {
             cells.losses.push("a negative `id` is taken for none");
         }
         let id = id.filter(|id| *id >= 0).map(MarkerId);
         let bearing = Bearing::new(stamp, Pose::identity(), direction, track).with_range(range).with_id(id);
-        Ok(Some((stamp, Some(bearing))))
+        Ok(Some((stamp, Some(bearing.with_orientation(orientation_in(cells)?)))))
     }
 
     fn stamp(&self) -> Stamp {
@@ -154,12 +177,27 @@ fn vector_of_angles(cells: &mut Cells) -> Parsed<[f64; 3]> {
     Ok([elevation.cos() * azimuth.cos(), elevation.cos() * azimuth.sin(), elevation.sin()])
 }
 
-/// The range in this column, with the standard deviation in the next. As in messages, zero says nothing.
-fn range_in(cells: &mut Cells, column: usize) -> Parsed<Option<Range>> {
-    let (range, std) =
-        (cells.optional(column, Numbers::length)?, cells.optional(column + 1, Numbers::length)?);
+fn orientation_in(cells: &mut Cells) -> Parsed<Option<Orientation>> {
+    if (QUATERNION..ROTATION_STD).all(|column| cells.is_empty(column)) {
+        return Ok(None);
+    }
+    let pose = pose_from_xyz_xyzw([0.0; 3], cells.floats(QUATERNION)?);
+    let rotation = pose.map_err(|error| format!("{error}; correct it, or leave its cells empty"))?.rotation;
+    match cells
+        .optional(ROTATION_STD, Numbers::float)?
+        .filter(|std| *std != 0.0)
+        .unwrap_or(USUAL_ROTATION_STD)
+    {
+        std @ 0.0..=180.0 => Ok(Some(Orientation::new(rotation, std.to_radians()))),
+        std => Err(format!("`rotation_std_deg` is {std}; give degrees from 0 to 180")),
+    }
+}
+
+/// The range and its standard deviation in these columns. As in messages, zero says nothing.
+fn range_in(cells: &mut Cells, [column, of_std]: [usize; 2]) -> Parsed<Option<Range>> {
+    let (range, std) = (cells.optional(column, Numbers::length)?, cells.optional(of_std, Numbers::length)?);
     let range = range.map(|range| cells.scaled(column, range));
-    let std = std.map(|std| cells.scaled(column + 1, std)).filter(|std| *std > 0.0);
+    let std = std.map(|std| cells.scaled(of_std, std)).filter(|std| *std > 0.0);
     match (range, std) {
         (Some(0.0), _) => cells.losses.push("a `range` of zero is taken for none"),
         (None, Some(_)) if !cells.has_column(column) => {
@@ -202,7 +240,7 @@ impl Row for RadioRange {
         if cells.is_empty(3) {
             cells.losses.push("a line without a `range` is left out");
         }
-        Ok(range_in(cells, 3)?.map(|range| Self::new(stamp, [from, to], range)))
+        Ok(range_in(cells, [3, 4])?.map(|range| Self::new(stamp, [from, to], range)))
     }
 
     fn stamp(&self) -> Stamp {

@@ -77,9 +77,8 @@ impl Folder {
             return Err(RecordingError::new(&path.join(BEARINGS), problem));
         }
         let layout = format!("a recording folder has {OBSERVER}, {BEARINGS} and {TEAMMATES}/NAME.tum");
-        if let Some(file) =
-            [OBSERVER, BEARINGS].map(|name| path.join(name)).iter().find(|file| !file.is_file())
-        {
+        let needed = if path.join(RANGES).is_file() { &[OBSERVER][..] } else { &[OBSERVER, BEARINGS] };
+        if let Some(file) = &needed.iter().map(|name| path.join(name)).find(|file| !file.is_file()) {
             return Err(RecordingError::new(file, format!("there is no such file; {layout}")));
         }
         let folder = path.join(TEAMMATES);

@@ -111,10 +111,12 @@ impl Folder {
 
         let (own_bearings, rows) = (self.path.join(BEARINGS), &mut allowance(MAX_BEARINGS, "bearings"));
         let shared = self.teammate_bearings.iter().map(|(name, path)| (Some(name.clone()), path));
-        let bearings = [(None, &own_bearings)].into_iter().chain(shared);
+        let bearings = own_bearings.exists().then_some((None, &own_bearings)).into_iter().chain(shared);
         let bearings: Vec<_> =
             bearings.map(|(seer, path)| Ok((seer, read(path, streams, rows)?))).collect::<Result<_>>()?;
-        self.check_overlap(own_span, &bearings)?;
+        if bearings.iter().any(|(_, table)| table.span.is_some()) || !self.path.join(RANGES).exists() {
+            self.check_overlap(own_span, &bearings)?;
+        }
         for (seer, _) in bearings.iter().filter(|(_, table)| table.span.is_none()) {
             let path = seer.as_ref().map_or(&own_bearings, |name| &self.teammate_bearings[name]);
             tracing::warn!("{}: has no data, so only the other robots' cameras are used", path.display());
@@ -159,7 +161,11 @@ impl Folder {
             Some(shifted(table.span?, shift))
         });
         // An observer that saw nothing may still have been seen.
-        let count = if bearings[0].1.span.is_some() { 1 } else { bearings.len() };
+        let count = if bearings.first().is_some_and(|it| it.0.is_none() && it.1.span.is_some()) {
+            1
+        } else {
+            bearings.len()
+        };
         let bearings =
             spans.take(count).reduce(joined).ok_or_else(|| self.empty(BEARINGS, &BearingRow::COLUMNS))?;
         if overlaps(span, bearings) {

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::{BEARINGS, OBSERVER, RANGES, TEAMMATE_BEARINGS, TEAMMATES};
 use crate::geometry::{Stamp, Trajectory};
-use crate::observations::{Bearing, Observations, RadioRange, TeammateId};
+use crate::observations::{Bearing, Observations, Orientation, RadioRange, TeammateId};
 use crate::parameters::OBSERVER_NAME;
 use crate::recording::error::{RecordingError, Result};
 
@@ -25,8 +25,13 @@ pub fn write_observations(folder: &Path, observations: &Observations) -> Result<
     write_bearings(&folder.join(BEARINGS), &observations.bearings, &empty_frames(None))?;
     for (name, trajectory) in &observations.teammates {
         write_trajectory(&folder.join(TEAMMATES).join(format!("{name}.tum")), trajectory)?;
-        let in_body =
-            |it: &Bearing| Bearing { direction: it.body_from_camera.rotation * it.direction, ..*it };
+        let in_body = |it: &Bearing| {
+            let turn = it.body_from_camera.rotation;
+            let orientation = it
+                .orientation
+                .map(|own| Orientation { camera_from_marker: turn * own.camera_from_marker, ..own });
+            Bearing { direction: turn * it.direction, orientation, ..*it }
+        };
         let bearings: Vec<_> =
             observations.teammate_bearings.get(name).into_iter().flatten().map(in_body).collect();
         let empty = empty_frames(Some(name));
@@ -43,11 +48,16 @@ pub fn write_observations(folder: &Path, observations: &Observations) -> Result<
 /// A column is written if any bearing fills it. The bearings keep their order.
 fn write_bearings(path: &Path, bearings: &[Bearing], empty_frames: &[Stamp]) -> Result<()> {
     type Cell = fn(&Bearing) -> Option<String>;
-    let optional: [(&str, Cell); 4] = [
+    let optional: [(&str, Cell); 9] = [
         ("track", |it| Some(it.track?.0.to_string())),
         ("range", |it| Some(it.range?.metres.to_string())),
         ("range_std", |it| Some(it.range?.std?.to_string())),
         ("id", |it| Some(it.id?.0.to_string())),
+        ("qx", |it| Some(it.orientation?.camera_from_marker.i.to_string())),
+        ("qy", |it| Some(it.orientation?.camera_from_marker.j.to_string())),
+        ("qz", |it| Some(it.orientation?.camera_from_marker.k.to_string())),
+        ("qw", |it| Some(it.orientation?.camera_from_marker.w.to_string())),
+        ("rotation_std_deg", |it| Some(it.orientation?.tilt_std.to_degrees().to_string())),
     ];
     let (names, cells): (Vec<_>, Vec<_>) =
         optional.into_iter().filter(|(_, cell)| bearings.iter().any(|it| cell(it).is_some())).unzip();

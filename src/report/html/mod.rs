@@ -2,6 +2,7 @@
 
 mod accuracy;
 mod costs;
+mod integrity;
 mod paths;
 mod plot;
 mod sightings;
@@ -40,8 +41,14 @@ pub fn page(
         verdicts(solution, parameters),
         evaluation.map(accuracy::scores).unwrap_or_default(),
         if is_replay { timelines::statuses(history) } else { String::new() },
-        format!("<div class=pair>{}{}</div>", paths::section(history), sightings::section(history)),
+        format!(
+            "<div class=pair>{}{}</div>",
+            paths::section(history, &solution.evidence.landmarks),
+            sightings::section(history)
+        ),
         accuracy::over_time(history, evaluation, parameters.model.motion),
+        if is_replay { integrity::sources(history) } else { String::new() },
+        integrity::links(solution),
         costs::section(solution),
         timelines::residuals(history, parameters.bearing_noise_deg),
         settings(parameters),

@@ -10,6 +10,7 @@ use super::{badge, colour, escaped};
 use crate::geometry::Vec3;
 use crate::report::History;
 use crate::report::history::Waypoint;
+use crate::solution::Landmark;
 use crate::statistics::spread;
 
 /// Most points of all paths together, which keeps the page of a large team small.
@@ -30,7 +31,7 @@ struct Drawn<'a> {
     waypoints: &'a [Waypoint],
 }
 
-pub(super) fn section(history: &History) -> String {
+pub(super) fn section(history: &History, landmarks: &[Landmark]) -> String {
     let observer = Drawn { name: "observer", class: "observer".into(), waypoints: &history.observer.samples };
     let (mut paths, mut key) =
         (vec![observer], String::from("<span class=\"name observer\">observer</span>"));
@@ -43,21 +44,26 @@ pub(super) fn section(history: &History) -> String {
     let start = history.observer.samples.first().map_or(Vec3::zeros(), |waypoint| waypoint.position);
     let origin = if start.amax() > FAR { start.map(f64::round) } else { Vec3::zeros() };
     let points = paths.iter().flat_map(|path| path.waypoints).map(|waypoint| waypoint.position - origin);
-    let (least, most) =
-        points.fold((start - origin, start - origin), |(least, most), it| (least.inf(&it), most.sup(&it)));
+    let landmarks: Vec<_> = landmarks.iter().map(|landmark| landmark.position - origin).collect();
+    let (least, most) = points
+        .chain(landmarks.iter().copied())
+        .fold((start - origin, start - origin), |(least, most), it| (least.inf(&it), most.sup(&it)));
     let size = most - least;
     let margin = 0.05 * size.max().max(1.0);
     let range = |axis: usize| [least[axis] - margin, most[axis] + margin];
     let above = Plot::new([600.0, 340.0], [range(0), range(1)]).with_equal_units();
-    let mut views = view(&paths, &origin, 1, &above);
+    let mut views = view(&paths, &landmarks, &origin, 1, &above);
     if size.z > FLAT * size.max() {
-        views += &view(&paths, &origin, 2, &above.below(125.0, range(2)));
+        views += &view(&paths, &landmarks, &origin, 2, &above.below(125.0, range(2)));
     }
     let mut caption = String::from(
         "In the observer's odometry frame, each ending at its dot. Ellipses are 95% regions, to scale.",
     );
     if history.states > 1 {
         caption += " Teammates are where the estimate of that moment put them.";
+    }
+    if !landmarks.is_empty() {
+        caption += " Grey dots are landmarks.";
     }
     if origin != Vec3::zeros() {
         caption += &format!(" The axes count from ({}, {}, {}) m.", origin.x, origin.y, origin.z);
@@ -66,7 +72,7 @@ pub(super) fn section(history: &History) -> String {
 }
 
 /// x across, and the axis `up`.
-fn view(paths: &[Drawn], origin: &Vec3, up: usize, plot: &Plot) -> String {
+fn view(paths: &[Drawn], landmarks: &[Vec3], origin: &Vec3, up: usize, plot: &Plot) -> String {
     let flat = |waypoint: &Waypoint| [waypoint.position.x - origin.x, waypoint.position[up] - origin[up]];
     let mut marks = String::new();
     for Drawn { name, class, waypoints } in paths {
@@ -82,6 +88,10 @@ fn view(paths: &[Drawn], origin: &Vec3, up: usize, plot: &Plot) -> String {
             "<g class=\"robot {class}\"><title>{}</title><path class=region d=\"{regions}\"/><path class=line d=\"{line}\"/><path class=tip d=\"{end}\"/></g>",
             escaped(name)
         );
+    }
+    if !landmarks.is_empty() {
+        let dots = plot.dots(landmarks.iter().map(|it| [it.x, it[up]]));
+        marks += &format!("<g class=unseen><title>landmarks</title><path class=tip d=\"{dots}\"/></g>");
     }
     let (label, axis) =
         if up == 1 { ("Paths from above", "y (m)") } else { ("Paths from the side", "z (m)") };

@@ -33,7 +33,7 @@ pub(super) fn section(history: &History) -> String {
         let offset =
             seer.as_ref().and_then(|name| history.teammates.get(name)).map_or(0.0, |it| it.time_offset);
         let at = |stamp: &Stamp| (stamp.seconds_since(start) - offset).clamp(0.0, seconds);
-        let gap = (RESOLUTION * seconds).max(crate::constants::KEYFRAME_PERIOD);
+        let gap = (RESOLUTION * seconds).max(crate::history::KEYFRAME_PERIOD);
         let stretches = stamps.chunk_by(|a, b| b.seconds_since(*a) <= gap).map(|run| {
             let (from, to) = (at(&run[0]), at(&run[run.len() - 1]));
             let (left, width) = (100.0 * from / seconds, 100.0 * ((to - from) / seconds).max(RESOLUTION));

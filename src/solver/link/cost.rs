@@ -2,7 +2,7 @@
 
 use nalgebra::{Matrix3, SMatrix, SVector};
 
-use crate::geometry::{Vec3, direction_from_xyz};
+use crate::geometry::{Pose, Rotation, Vec3, direction_from_xyz};
 use crate::parameters::Motion;
 
 /// Length of `(1, R, t, u)`, with `R` by columns.
@@ -28,22 +28,72 @@ pub struct LinkSighting {
     pub direction: Vec3,
     /// In metres.
     pub marker: Vec3,
-    /// From the camera to the marker, if that was measured.
-    pub range: Option<f64>,
+    /// From the camera to the marker, and the weight of an error along the ray as a share of that of one across it.
+    pub range: Option<[f64; 2]>,
+    /// What multiplies its squared distance.
+    pub weight: f64,
 }
 
-/// `zᵀ Q z`, in m². Each frame is moved to the centre of its data, and `t` and `u` are in radii.
-pub(super) struct LinkCost {
-    pub motion: Motion,
-    pub matrix: LiftedForm,
+/// What positions are counted from, which keeps the sums small. Costs add up if they share this.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Centring {
+    /// In each robot's frame.
+    centres: [Vec3; 2],
+    /// The unit of `t` and `u`, in metres.
+    radius: f64,
+}
+
+impl Centring {
+    /// About one point in each robot's frame.
+    pub fn about(motion: Motion, mut centres: [Vec3; 2], radius: f64) -> Self {
+        if motion == Motion::Planar {
+            // The translation stays level only if both frames move up alike.
+            centres[1].z = centres[0].z;
+        }
+        Self { centres, radius: radius.max(MIN_RADIUS) }
+    }
+
+    /// About the mean of each frame's points.
+    pub fn of(motion: Motion, sightings: [&[LinkSighting]; 2]) -> Self {
+        let points = |robot: usize| {
+            let origins = sightings[robot].iter().map(|sighting| sighting.origin);
+            origins.chain(sightings[1 - robot].iter().map(|sighting| sighting.marker))
+        };
+        let count = (sightings[0].len() + sightings[1].len()).max(1) as f64;
+        let centres = [0, 1].map(|robot| points(robot).sum::<Vec3>() / count);
+        let scatter =
+            |robot: usize| points(robot).map(|point| (point - centres[robot]).norm_squared()).sum::<f64>();
+        Self::about(motion, centres, ((scatter(0) + scatter(1)) / (2.0 * count)).sqrt())
+    }
+}
+
+/// `zᵀ Q z`, in m².
+#[derive(Debug, Clone)]
+pub struct LinkCost {
+    pub(super) motion: Motion,
+    pub(super) matrix: LiftedForm,
+    centring: Centring,
+}
+
+impl std::ops::Add for &LinkCost {
+    type Output = LinkCost;
+
+    fn add(self, other: Self) -> LinkCost {
+        LinkCost { matrix: self.matrix + other.matrix, ..*self }
+    }
 }
 
 impl LinkCost {
+    /// `sightings[0]` are the first robot's of the second, and `sightings[1]` the reverse. Either may be empty.
     /// `None` if a direction is zero or a sum is not finite.
     pub fn new(motion: Motion, sightings: [&[LinkSighting]; 2]) -> Option<Self> {
-        let (centres, radius) = centres_and_radius(motion, sightings);
-        let mut matrix = LiftedForm::zeros();
-        for (robot, seen) in sightings.into_iter().enumerate() {
+        Self::centred(motion, Centring::of(motion, sightings), sightings)
+    }
+
+    /// The same about given centres.
+    pub fn centred(motion: Motion, centring: Centring, sightings: [&[LinkSighting]; 2]) -> Option<Self> {
+        let (Centring { centres, radius }, mut matrix) = (centring, LiftedForm::zeros());
+        for (robot, seen) in sightings.into_iter().enumerate().filter(|(_, seen)| !seen.is_empty()) {
             let sums = Sums::of(seen, [centres[robot], centres[1 - robot]], radius)?;
             // Where the entry of `[R t]`, or for the second robot of `[Rᵀ u]`, is in the lifted vector.
             sums.add_to(&mut matrix, |row, column| match (robot, column) {
@@ -53,10 +103,39 @@ impl LinkCost {
                 _ => R + column + 3 * row,
             });
         }
-        matrix.sum().is_finite().then_some(Self { motion, matrix })
+        matrix.sum().is_finite().then_some(Self { motion, matrix, centring })
     }
 
-    pub fn at(&self, lifted: &Lifted) -> f64 {
+    /// Adds `weight |R − first_from_second|² / 2`, which is `weight` times the squared angle for a small one.
+    pub fn add_rotation(&mut self, first_from_second: &Rotation, weight: f64) {
+        for (index, entry) in first_from_second.to_rotation_matrix().matrix().iter().enumerate() {
+            self.matrix[(0, 0)] += weight * entry * entry / 2.0;
+            self.matrix[(R + index, R + index)] += weight / 2.0;
+            self.matrix[(0, R + index)] -= weight * entry / 2.0;
+            self.matrix[(R + index, 0)] -= weight * entry / 2.0;
+        }
+    }
+
+    /// Whether the second robot's camera has a part in it.
+    pub(super) fn has_reverse(&self) -> bool {
+        (U..LIFTED).any(|index| self.matrix[(index, index)] != 0.0)
+    }
+
+    /// The pose with this rotation and this `t`.
+    pub(super) fn pose(&self, rotation: Rotation, t: &Vec3) -> Pose {
+        let Centring { centres, radius } = self.centring;
+        Pose::from_parts((t * radius + centres[0] - rotation * centres[1]).into(), rotation)
+    }
+
+    /// The cost of a pose from the second robot's frame to the first's.
+    pub fn of_pose(&self, pose: &Pose) -> f64 {
+        let (Centring { centres, radius }, rotation) =
+            (self.centring, pose.rotation.to_rotation_matrix().into_inner());
+        let t = (pose.translation.vector + rotation * centres[1] - centres[0]) / radius;
+        self.at(&stack(1.0, &rotation, &t, &-rotation.tr_mul(&t)))
+    }
+
+    pub(super) fn at(&self, lifted: &Lifted) -> f64 {
         // Unlike `max`, this keeps a NaN.
         lifted.dot(&(self.matrix * lifted)).clamp(0.0, f64::INFINITY)
     }
@@ -69,24 +148,6 @@ pub(super) fn stack(head: f64, rotation: &Matrix3<f64>, t: &Vec3, u: &Vec3) -> L
     lifted[T..U].copy_from_slice(t.as_slice());
     lifted[U..].copy_from_slice(u.as_slice());
     lifted.into()
-}
-
-/// The mean of each frame's points, and the points' root mean square distance from their mean.
-fn centres_and_radius(motion: Motion, sightings: [&[LinkSighting]; 2]) -> ([Vec3; 2], f64) {
-    let points = |robot: usize| {
-        let origins = sightings[robot].iter().map(|sighting| sighting.origin);
-        origins.chain(sightings[1 - robot].iter().map(|sighting| sighting.marker))
-    };
-    let count = (sightings[0].len() + sightings[1].len()).max(1) as f64;
-    let mut centres = [0, 1].map(|robot| points(robot).sum::<Vec3>() / count);
-    let scatter =
-        |robot: usize| points(robot).map(|point| (point - centres[robot]).norm_squared()).sum::<f64>();
-    let radius = ((scatter(0) + scatter(1)) / (2.0 * count)).sqrt().max(MIN_RADIUS);
-    if motion == Motion::Planar {
-        // The translation stays level only if both frames move up alike.
-        centres[1].z = centres[0].z;
-    }
-    (centres, radius)
 }
 
 /// Sums over one robot's sightings, with `f = (m, radius)`.
@@ -105,9 +166,11 @@ impl Sums {
         let mut sums = Self::default();
         for sighting in sightings {
             let direction = direction_from_xyz(sighting.direction.into()).ok()?.into_inner();
+            let [range, along] = sighting.range.unwrap_or_default();
             let across =
-                Matrix3::identity() - direction * direction.transpose() * f64::from(sighting.range.is_none());
-            let origin = across * (sighting.origin + direction * sighting.range.unwrap_or(0.0) - own_centre);
+                (Matrix3::identity() - direction * direction.transpose() * (1.0 - along)) * sighting.weight;
+            let point = sighting.origin + direction * range - own_centre;
+            let origin = across * point;
             let marker = sighting.marker - other_centre;
             let features = [marker.x, marker.y, marker.z, radius];
             for (a, feature) in features.iter().enumerate() {
@@ -117,7 +180,7 @@ impl Sums {
                     entries.for_each(|(sum, entry)| *sum += feature * other * entry);
                 }
             }
-            sums.constant += origin.norm_squared();
+            sums.constant += origin.dot(&point);
         }
         Some(sums)
     }

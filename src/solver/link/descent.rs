@@ -9,20 +9,21 @@ use crate::solver::cost::Point;
 use crate::solver::local::{Landscape, Quadratic, descend_rotation, turned};
 
 /// Share of the curvature in `t` that is added to it: parallel rays leave `t` free along them.
-const RIDGE: f64 = 1e-13;
+pub(super) const RIDGE: f64 = 1e-13;
 
 /// The derivative of the lifted vector by three unknowns.
 type Jacobian = SMatrix<f64, LIFTED, 3>;
 
-/// The lifted vector of the minimum below `start`. `None` if that is not finite.
-pub(super) fn descend(cost: &LinkCost, start: Rotation) -> Option<Lifted> {
+/// The minimum below `start`: its rotation and its lifted vector. `None` if that is not finite.
+pub(super) fn descend(cost: &LinkCost, start: Rotation) -> Option<(Rotation, Lifted)> {
     start.coords.sum().is_finite().then_some(())?;
     let start = match cost.motion {
         Motion::Free => Rotation::try_new(*start, 0.0)?,
         // The nearest yaw.
         _ => Rotation::new(Vec3::z() * 2.0 * start.k.atan2(start.w)),
     };
-    Some(BestTranslation::at(cost, &descend_rotation(cost, start)).lifted)
+    let rotation = descend_rotation(cost, start);
+    Some((rotation, BestTranslation::at(cost, &rotation).lifted))
 }
 
 /// A rotation, and the translation that costs least with it.

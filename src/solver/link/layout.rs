@@ -1,8 +1,9 @@
 //! The unknowns that a motion leaves of `(1, R, t, u)`, and the quadratic equations between them.
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, Matrix3};
 
 use super::cost::{LIFTED, Lifted, LiftedForm, R, T, U};
+use crate::geometry::{Rotation, nearest_rotation};
 use crate::parameters::Motion;
 use crate::solver::relaxation::{Form, Relaxation, rotation_identities};
 
@@ -62,6 +63,13 @@ impl Layout {
         let mut vector = vec![0.0; self.size];
         self.entries().for_each(|(entry, unknown, sign)| vector[unknown] = sign * lifted[entry]);
         vector
+    }
+
+    /// The rotation that is nearest to these unknowns' part of one.
+    pub fn rotation(&self, vector: &[f64]) -> Rotation {
+        let entry =
+            |row, column| self.sources[r(row, column)].map_or(0.0, |(unknown, sign)| sign * vector[unknown]);
+        nearest_rotation(&Matrix3::from_fn(entry))
     }
 
     pub fn relaxation(&self) -> Relaxation {

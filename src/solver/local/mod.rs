@@ -1,5 +1,6 @@
 //! Local minima of a pair's cost, by damped Newton steps from starts all over the rotations.
 
+mod circle;
 mod general;
 mod rigid;
 
@@ -10,10 +11,11 @@ use nalgebra::{Quaternion, SMatrix, SVector};
 use super::cost::{PairCost, Point};
 use super::lifting::{MAX_TERMS, Term};
 use crate::geometry::{Rotation, Vec3};
-use rigid::Rigid;
+pub(super) use circle::minima_on_circle;
+pub(super) use rigid::Rigid;
 
 /// Descents whose rotations come this close, in radians, end in the same minimum.
-const SAME_BASIN: f64 = 0.25;
+pub(super) const SAME_BASIN: f64 = 0.25;
 /// A step that gains less than this share of the cost gains only rounding error.
 const FULL_PRECISION: f64 = 1e-13;
 
@@ -78,14 +80,34 @@ pub(crate) fn minima_within(cost: &PairCost, tolerance: f64) -> Vec<Minimum> {
     for (coefficient, term) in coefficients.iter_mut().zip(&cost.lifting.terms) {
         *coefficient = if matches!(term, Term::Offset(_)) { 0.0 } else { 1.0 };
     }
-    let rigid = Rigid::of(cost);
+    match Rigid::of(cost) {
+        Some(rigid) => rigid.minima(tolerance),
+        None => {
+            from_starts(cost, if cost.lifting.is_yaw() { &YAWS[..] } else { &TURNS }, coefficients, tolerance)
+        }
+    }
+}
+
+impl Rigid {
+    /// As [`minima_within`].
+    pub fn minima(&self, tolerance: f64) -> Vec<Minimum> {
+        let coefficients = [1.0; MAX_TERMS];
+        let Some(yaws) = self.yaws() else { return from_starts(self, &TURNS, coefficients, tolerance) };
+        let points = yaws.into_iter().map(|rotation| Point { rotation, coefficients });
+        points.map(|point| Minimum { point, cost: self.height(&point) }).collect()
+    }
+}
+
+fn from_starts<const N: usize>(
+    cost: &impl Landscape<N>,
+    starts: &[[f64; 4]],
+    coefficients: [f64; MAX_TERMS],
+    tolerance: f64,
+) -> Vec<Minimum> {
     let mut found: Vec<Minimum> = Vec::new();
-    for xyzw in if cost.lifting.is_yaw() { &YAWS[..] } else { &TURNS } {
+    for xyzw in starts {
         let start = Point { rotation: Rotation::new_unchecked(Quaternion::from(*xyzw)), coefficients };
-        found.extend(match &rigid {
-            Some(rigid) => descend_unless_known(rigid, start, &found, tolerance),
-            None => descend_unless_known(cost, start, &found, tolerance),
-        });
+        found.extend(descend_unless_known(cost, start, &found, tolerance));
     }
     found.sort_by(|a, b| a.cost.total_cmp(&b.cost));
     found

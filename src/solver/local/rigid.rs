@@ -1,9 +1,11 @@
 //! The cost over a rotation alone. That is the usual case, and fixed sizes make it several times faster.
 
+use arrayvec::ArrayVec;
 use nalgebra::Matrix3;
 
+use super::circle::minima_on_circle;
 use super::{Landscape, Quadratic, turned};
-use crate::geometry::Vec3;
+use crate::geometry::{Rotation, Vec3};
 use crate::solver::cost::{PairCost, Point, dot};
 use crate::solver::lifting::Term;
 
@@ -11,7 +13,7 @@ use crate::solver::lifting::Term;
 type Entries = [f64; 9];
 
 /// `rᵀ square r + 2 linearᵀ r + constant`, where `r` has the entries of the rotation.
-pub(super) struct Rigid {
+pub(in crate::solver) struct Rigid {
     square: [Entries; 9],
     linear: Entries,
     constant: f64,
@@ -21,20 +23,27 @@ pub(super) struct Rigid {
 impl Rigid {
     /// `None` if the scale or the marker's offset is free.
     pub fn of(cost: &PairCost) -> Option<Self> {
-        (cost.lifting.terms == [Term::Known]).then_some(())?;
-        let mut rigid = Self {
-            square: [[0.0; 9]; 9],
-            linear: [0.0; 9],
-            constant: cost.matrix[(0, 0)],
-            is_yaw: cost.lifting.is_yaw(),
-        };
+        let is_rigid = cost.lifting.terms == [Term::Known];
+        is_rigid.then(|| Self::new(cost.lifting.is_yaw(), |row, column| cost.matrix[(row, column)]))
+    }
+
+    /// From the entries of a form over 1 and the rotation by columns, or over 1 and a yaw's cosine and sine.
+    pub fn new(is_yaw: bool, entry: impl Fn(usize, usize) -> f64) -> Self {
+        let mut rigid = Self { square: [[0.0; 9]; 9], linear: [0.0; 9], constant: entry(0, 0), is_yaw };
         // The cosine and sine of a yaw are the first two entries of its matrix.
-        let size = cost.lifting.len();
-        for (index, column) in cost.matrix.as_slice().chunks_exact(size).skip(1).enumerate() {
-            rigid.linear[index] = column[0];
-            rigid.square[index][..size - 1].copy_from_slice(&column[1..]);
+        let size = if is_yaw { 2 } else { 9 };
+        for column in 0..size {
+            rigid.linear[column] = entry(0, 1 + column);
+            (0..size).for_each(|row| rigid.square[column][row] = entry(1 + row, 1 + column));
         }
-        Some(rigid)
+        rigid
+    }
+
+    /// All the local minima of a yaw, the global one first. `None` for a whole rotation.
+    pub(super) fn yaws(&self) -> Option<ArrayVec<Rotation, 2>> {
+        let square = [self.square[0][0], self.square[0][1], self.square[1][1]];
+        let yaws = || minima_on_circle(square, [self.linear[0], self.linear[1]]).into_iter();
+        self.is_yaw.then(|| yaws().map(|yaw| Rotation::new(Vec3::z() * yaw)).collect())
     }
 
     /// `start + square · entries`.

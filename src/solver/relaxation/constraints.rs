@@ -66,6 +66,18 @@ impl Relaxation {
         matrix
     }
 
+    /// The vector that starts with 1 and at which the Lagrangian is least, if there is one.
+    pub(in crate::solver) fn minimiser(
+        &self,
+        objective: &DMatrix<f64>,
+        multipliers: &[f64],
+    ) -> Option<Vec<f64>> {
+        let (form, rest) = (self.lagrangian(objective, multipliers), self.size - 1);
+        let tail =
+            form.view((1, 1), (rest, rest)).into_owned().cholesky()?.solve(&-form.view((1, 0), (rest, 1)));
+        Some([1.0].into_iter().chain(tail.iter().copied()).collect())
+    }
+
     /// The extended vector of a point.
     pub(super) fn extend(&self, cost: &PairCost, point: &Point) -> Vec<f64> {
         let lifting = cost.lifting;

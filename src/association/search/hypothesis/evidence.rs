@@ -1,165 +1,238 @@
-//! The likelihood ratio of a hypothesis: how well it predicted each keyframe, misses included, against the
-//! null model.
+//! The likelihood ratio of a hypothesis: how well it predicted each keyframe, misses included, against the null model.
+//!
+//! If the null model is right, the chance that such a ratio ever passes `1/α` is at most `α`.
 
-use std::collections::BTreeMap;
+use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::association::presence::{hazard, survival, within_reach};
-use crate::association::window::{Match, Measurement, MeasurementId, Window};
-use crate::constants::MISREAD_RATE;
-use crate::constants::evidence::{FOLLOWED, OPTIMISM};
-use crate::geometry::Stamp;
-use crate::graph::{ForwardPass, RobotId, Trajectory};
-use crate::observations::TrackId;
+use crate::association::presence::{hazard, survival};
+use crate::association::tracker::{Associations, Match, Tracker};
+use crate::graph::{Innovation, RobotId};
+use crate::history::{History, SURE_CODE, Target, range_prior};
+use crate::observations::MarkerId;
+use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 
-/// Some matches and the fit to them.
-#[derive(Clone, Copy)]
-pub struct Explanation<'a> {
-    pub window: &'a Window,
-    pub matches: &'a [Match],
-    pub pass: &'a ForwardPass,
-    pub trajectories: &'a [Trajectory],
+/// Keyframes after a sighting for which a camera still follows an object.
+const FOLLOWED: i64 = 4;
+/// Keyframes within which an object that is seen again has not been away.
+const BRIEF: i64 = 20;
+/// Later measurements of an object that show whether it stands still.
+const HINDSIGHT: usize = 8;
+/// In metres: how well a radio's range is predicted from its last alone.
+const RANGE_CHANGE: f64 = 1.0;
+
+/// One camera's time with a target in its view.
+#[derive(Debug, Clone, Default)]
+struct Visit {
+    /// The last measurement of it, and that one's keyframe.
+    last: Option<(usize, i64)>,
+    /// The keyframes in view without a detection since then, or since it came into view.
+    misses: f64,
+    /// What its misses have cost since it was last seen, and what those of its present time in view have.
+    charged: [f64; 2],
+    was_seen: bool,
+    /// The null model's chance that what was seen last is detected again.
+    persistence: f64,
 }
 
-impl Explanation<'_> {
-    fn claimed(&self) -> FxHashSet<MeasurementId> {
-        self.matches.iter().map(|found| found.id).collect()
+impl Visit {
+    /// The null model's chance of the misses since then. It soon loses track of an object.
+    fn null_survival(&self) -> f64 {
+        1.0 - self.persistence * (1.0 - survival(self.misses.min(BRIEF as f64)))
+    }
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Evidence {
+    pub of_sightings: f64,
+    pub of_radio: f64,
+    pub peak: f64,
+
+    visits: FxHashMap<(RobotId, Target), Visit>,
+    /// How many times in view have had a detection, and how many have had none, as when a marker faces away.
+    outcomes: [f64; 2],
+    /// How many of each camera's births it has explained, by the way of arrival.
+    births: FxHashMap<RobotId, [f64; 3]>,
+    /// The camera that follows each robot, and when it last saw it.
+    followers: FxHashMap<RobotId, (RobotId, i64)>,
+    pub seers: BTreeSet<RobotId>,
+    /// How often each target's code has been read and what that has brought, and the pairs whose first range is counted.
+    coded: FxHashMap<Target, (usize, f64)>,
+    ranged: FxHashSet<[RobotId; 2]>,
+}
+
+impl Evidence {
+    pub fn add(&mut self, log_odds: f64) {
+        self.of_sightings += log_odds;
     }
 
-    /// What a match is up against: its own density under the null model, and what the next measurement of its
-    /// object loses if that is not claimed too. An object that goes on where the teammate does not is born there.
-    fn price(&self, found: &Match, claimed: &FxHashSet<MeasurementId>) -> f64 {
-        let (robot, measurement) = (found.id.robot, self.window.measurement(found.id));
-        let (camera, is_claimed) =
-            (&self.window.robots[robot].camera, |index| claimed.contains(&MeasurementId { robot, index }));
-        let orphan = measurement.next.filter(|next| !is_claimed(*next)).and_then(|next| camera.get(next));
-        let orphan =
-            orphan.filter(|it| it.label.is_none() && !it.is_doubtful() && self.is_heard(found, it.stamp));
-        let loss =
-            orphan.map_or(1.0, |it| camera.null_density(it, |_| false) / camera.null_density(it, is_claimed));
-        (camera.null_density(measurement, |_| false) * loss / hazard(0.0)).ln()
+    pub fn note_peak(&mut self) {
+        self.peak = self.peak.max(self.of_sightings + self.of_radio);
     }
 
-    /// The matches of those objects that count against the hypothesis even if it is taken to be right.
-    pub fn harmful(&self) -> FxHashSet<MeasurementId> {
-        let strays: FxHashSet<_> = self.strays().chain(self.miscoded()).collect();
-        if !strays.is_empty() {
-            return strays;
-        }
-        let claimed = self.claimed();
-        let (mut first_of, mut gains) = (FxHashMap::default(), FxHashMap::<_, (f64, f64)>::default());
-        for (found, prediction) in self.matches.iter().zip(&self.pass.predictions) {
-            let measurement = self.window.measurement(found.id);
-            let before = measurement
-                .previous
-                .and_then(|index| first_of.get(&MeasurementId { index, ..found.id }).copied());
-            let fitted = prediction.errors.iter().map(|error| error.log_density() - OPTIMISM);
-            let own = fitted.sum::<f64>().max(prediction.log_density);
-            let (gain, count) = gains.entry(before.unwrap_or(found.id)).or_default();
-            // To leave out a part of an input track is to call it misread.
-            *gain += own - self.price(found, &claimed) - measurement.track.map_or(0.0, |_| MISREAD_RATE.ln())
-                + before.map_or(0.0, |_| (measurement.timing / hazard(0.0)).ln());
-            *count += 1.0;
-            first_of.insert(found.id, before.unwrap_or(found.id));
-        }
-        first_of
-            .into_iter()
-            .filter(|(_, first)| gains[first].0 < survival(gains[first].1).ln())
-            .map(|(id, _)| id)
-            .collect()
+    /// The chance that a marker cannot be detected during all of a time in view.
+    fn blind_share(&self) -> f64 {
+        (self.outcomes[1] + 0.25) / (self.outcomes[0] + self.outcomes[1] + 2.0)
     }
 
-    /// The terms of what was seen, with the chance of each detection at its highest.
-    /// `log_likelihood` is of the matches, given the radio ranges.
-    pub fn of_detections(&self, log_likelihood: f64) -> f64 {
-        let (window, claimed, mut total) = (self.window, self.claimed(), log_likelihood);
-        let mut births = BTreeMap::<_, f64>::new();
-        for found in self.matches {
-            let (camera, measurement) = (&window.robots[found.id.robot].camera, window.measurement(found.id));
-            total -= self.price(found, &claimed);
-            *births.entry((found.id.robot, measurement.arrival as usize)).or_default() +=
-                measurement.birth / camera.null_density(measurement, |_| false);
+    /// Counts a match that was predicted with this log density, and returns what it brings. `is_seer` says whether
+    /// its target's own group has seen anything.
+    pub fn sighting(
+        &mut self,
+        history: &History,
+        found: Match,
+        predicted: f64,
+        (direction, is_seer): (i64, bool),
+    ) -> f64 {
+        let (camera, measurement, blind) =
+            (&history.robots[found.id.robot].camera, history.measurement(found.id), self.blind_share());
+        let visit = self.visits.entry((found.id.robot, found.target)).or_default();
+        let (keyframe, is_first) = (measurement.keyframe, visit.last.is_none());
+        let continued = visit.last.filter(|last| {
+            measurement.neighbour(-direction) == Some(last.0) && (keyframe - last.1).abs() <= BRIEF
+        });
+        // The null model runs forwards. Its density of a step is taken to be the same on the way back.
+        let later = continued.map(|last| if direction > 0 { measurement } else { &camera[last.0] });
+        let (own, explained) = (later.unwrap_or(measurement), self.births.entry(found.id.robot).or_default());
+        let null =
+            if later.is_some() || direction > 0 { camera.null_density(own, |_| false) } else { own.birth };
+        // The rate of births is learnt from them, so each that is explained lowers the rate that the rest call for.
+        let (arrival, as_birth) = (own.arrival as usize, own.birth / null);
+        explained[arrival] += as_birth;
+        let left = (camera.births[arrival] - explained[arrival]).max(1.0) / camera.births[arrival].max(1.0);
+        let null = null * (1.0 - as_birth * (1.0 - left));
+        let first_seen =
+            if visit.was_seen { 1.0 } else { 1.0 - blind } * survival(visit.misses) * hazard(visit.misses)
+                / visit.null_survival();
+        // When an object flickers says nothing of who it is, so a continued one has the null model's timing.
+        let timing =
+            later.map_or(first_seen, |it| it.timing).ln() - visit.charged[usize::from(continued.is_none())];
+        self.outcomes[0] += f64::from(!visit.was_seen && continued.is_none());
+        let mut gain = predicted + timing - null.ln();
+        // That the null model has just lost an object, as it does when one passes close by, says nothing of who it is.
+        if continued.is_none() && visit.last.is_some_and(|last| (keyframe - last.1).abs() <= FOLLOWED) {
+            gain = gain.min(0.0);
         }
-        // Each birth that is explained lowers the rate that the rest call for.
-        for ((robot, arrival), explained) in births {
-            let all = window.robots[robot].camera.births[arrival];
-            let left = (all - explained).max(1.0);
-            total += (all - left) - left * (all / left).ln();
+        let persistence = measurement.persistence;
+        *visit =
+            Visit { last: Some((found.id.index, keyframe)), was_seen: true, persistence, ..Visit::default() };
+        match found.target {
+            Target::Robot(robot) => {
+                // What stands still may be a landmark, however well a robot's odometry predicts it. A slow robot
+                // often seems half fixed, so that chance is squared.
+                let settled = camera
+                    .chain(found.id.index, 1)
+                    .take(HINDSIGHT)
+                    .last()
+                    .map_or(measurement, |it| &camera[it]);
+                gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
+                // Any object that two placed cameras see would fit them both, whoever it is.
+                let follower = self.followers.entry(robot).or_insert((found.id.robot, keyframe));
+                if follower.0 == found.id.robot || (keyframe - follower.1).abs() > FOLLOWED || is_seer {
+                    *follower = (found.id.robot, keyframe);
+                } else {
+                    gain = gain.min(0.0);
+                }
+            }
+            // That a landmark is where another map has it counts once. That it stays there is no news.
+            Target::Landmark(_) if !is_first => gain = (gain + MISREAD_RATE.ln().abs()).min(0.0),
+            Target::Landmark(_) => {}
         }
-        total + self.of_tracks() + self.of_codes() + within_reach(self.farthest(), window.reach).ln()
-    }
-
-    /// What it gains where a second camera sees a robot that one already follows. Any object that two placed
-    /// cameras see would gain that, so it shows where the cameras are and not who the object is.
-    pub fn of_second_views(&self) -> f64 {
-        let (claimed, mut followers, mut total) = (self.claimed(), FxHashMap::default(), 0.0f64);
-        for (found, prediction) in self.matches.iter().zip(&self.pass.predictions) {
-            let (measurement, now) =
-                (self.window.measurement(found.id), (found.id.robot, found.factor.keyframe()));
-            let follower = followers.entry(found.target()).or_insert(now);
-            if follower.0 == now.0 || now.1 - follower.1 > FOLLOWED {
-                *follower = now;
-            } else {
-                let timing = measurement.previous.map_or(0.0, |_| (measurement.timing / hazard(0.0)).ln());
-                total += prediction.log_density - self.price(found, &claimed) + timing;
+        if let Some(code) = measurement.code {
+            let (readings, counted) = self.coded.entry(found.target).or_default();
+            if *readings < SURE_CODE {
+                *readings += measurement.detections.len();
+                let of_code = of_code(history, found, code);
+                let of_code = if *readings < SURE_CODE { of_code.min(-MISREAD_RATE.ln()) } else { of_code };
+                gain += of_code - std::mem::replace(counted, of_code);
             }
         }
-        total.max(0.0)
+        self.seers.insert(found.id.robot);
+        self.add(gain);
+        gain
     }
 
-    fn is_heard(&self, found: &Match, stamp: Stamp) -> bool {
-        let stamp = stamp.offset_by(found.factor.ends[1].time_shift);
-        self.window.robots[found.target()].odometry.pose(stamp, &mut 0).is_some()
-    }
-
-    fn farthest(&self) -> f64 {
-        self.pass.predictions.iter().map(|prediction| prediction.range()).fold(0.0, f64::max)
-    }
-
-    /// For each input track that it claims a part of: how many measurements it gives to the robot that has most, that
-    /// robot, and how many it does not.
-    fn tracks(&self) -> BTreeMap<(RobotId, TrackId), (usize, RobotId, usize)> {
-        let (mut shares, mut tracks) =
-            (BTreeMap::<_, Vec<&Match>>::new(), BTreeMap::<_, (usize, RobotId, usize)>::new());
-        for found in self.matches {
-            if let Some(track) = self.window.measurement(found.id).track {
-                shares.entry(((found.id.robot, track), found.target())).or_default().push(found);
-            }
+    /// Counts what a camera did not see in a keyframe, and the objects that went on where their robots did not.
+    pub fn look(
+        &mut self,
+        history: &History,
+        tracker: &Tracker,
+        (seer, keyframe): (RobotId, i64),
+        found: &Associations,
+    ) {
+        let (camera, blind) = (&history.robots[seer].camera, self.blind_share());
+        for strayed in &found.strayed {
+            let measurement = history.measurement(strayed.id);
+            let as_new = (camera.density_as_new(measurement) / camera.null_density(measurement, |_| false))
+                .max(MISREAD_RATE.powi(2));
+            self.of_sightings += if measurement.track.is_some() { MISREAD_RATE } else { as_new }.ln();
         }
-        for (((robot, track), target), own) in shares {
-            let camera = &self.window.robots[robot].camera;
-            // A detection that did not link with its own track is a misread under the null model too.
-            let is_left = |(index, it): &(usize, &Measurement)| {
-                it.track == Some(track)
-                    && it.previous.or(it.next).is_some()
-                    && own.binary_search_by_key(index, |found| found.id.index).is_err()
-                    && self.is_heard(own[0], it.stamp)
+        for unseen in &found.unseen {
+            let target = Target::Robot(unseen.robot);
+            let code = tracker.codes.get(&target).or(history.robots[unseen.robot].markers.codes.first());
+            let others = camera
+                .look(tracker.on_clock_of(seer, keyframe))
+                .map_or(0..0, |look| look.measurements.clone());
+            let shows_code = |index: usize| {
+                camera[index].code.as_ref() == code && camera[index].neighbour(-tracker.direction).is_none()
             };
-            if tracks.get(&(robot, track)).is_none_or(|(count, ..)| *count < own.len()) {
-                let left = (camera.first_index..).zip(&camera.measurements).filter(is_left).count();
-                tracks.insert((robot, track), (own.len(), target, left));
+            if code.is_some() && others.into_iter().any(shows_code) {
+                self.of_sightings += MISREAD_RATE.ln();
             }
+            if unseen.in_view == 0.0 && !self.visits.contains_key(&(seer, target)) {
+                continue;
+            }
+            let visit = self.visits.entry((seer, target)).or_default();
+            if unseen.in_view == 0.0 {
+                self.outcomes[1] += f64::from(!visit.was_seen) * (1.0 - survival(visit.misses));
+                (visit.misses, visit.charged[1], visit.was_seen, visit.persistence) = (0.0, 0.0, false, 0.0);
+                continue;
+            }
+            visit.misses += unseen.in_view;
+            let blind = if visit.was_seen { 0.0 } else { blind };
+            let change = ((blind + (1.0 - blind) * survival(visit.misses)) / visit.null_survival()).ln()
+                - visit.charged[1];
+            visit.charged = visit.charged.map(|it| it + change);
+            self.of_sightings += change;
         }
-        tracks
     }
 
-    /// An input track is of one object, so whatever of it is left out is a misread.
-    fn of_tracks(&self) -> f64 {
-        self.tracks().values().map(|(.., left)| *left as f64).sum::<f64>() * MISREAD_RATE.ln()
+    /// Counts a radio's range. The first of a pair takes the place of the prior on their distance.
+    pub fn range(&mut self, pair: [RobotId; 2], metres: f64, innovation: &Innovation) {
+        if self.ranged.insert([pair[0].min(pair[1]), pair[0].max(pair[1])]) {
+            let prior = Innovation { error: metres.ln() - range_prior().error, ..range_prior() };
+            self.of_sightings += innovation.log_density() - prior.log_density() + metres.ln();
+        } else {
+            self.of_radio +=
+                innovation.log_density() - Innovation::heavy_tailed(0.0, RANGE_CHANGE.powi(2)).log_density();
+        }
     }
+}
 
-    /// The matches on input tracks that are mostly of something else.
-    fn strays(&self) -> impl Iterator<Item = MeasurementId> {
-        let tracks = self.tracks();
-        let is_stray = move |found: &&Match| {
-            let track = self
-                .window
-                .measurement(found.id)
-                .track
-                .and_then(|track| tracks.get(&(found.id.robot, track)));
-            track.is_some_and(|(own, target, left)| own < left || *target != found.target())
+/// The log odds that a target wears a code. A listed one is a match, and so is the only one that is left.
+fn of_code(history: &History, found: Match, code: MarkerId) -> f64 {
+    let Target::Robot(robot) = found.target else { return -MISREAD_RATE.ln() };
+    let own = &history.robots[robot];
+    let as_match = if own.was_odometry_excluded { -MISREAD_RATE.ln() } else { 2.0 * history.threshold() };
+    if own.markers.codes.contains(&code) {
+        let is_shared = history.wearers(code).count() > 1;
+        return if is_shared {
+            0.0
+        } else if own.markers.are_codes_listed {
+            as_match
+        } else {
+            -MISREAD_RATE.ln()
         };
-        self.matches.iter().filter(is_stray).map(|found| found.id)
+    }
+    if history.wearers(code).next().is_some() {
+        return MISREAD_RATE.ln();
+    }
+    let seen = history.robots.iter().flat_map(|it| it.camera.codes.keys()).chain([&code]);
+    let open: BTreeSet<_> =
+        seen.filter(|it| history.wearers(**it).next().is_none() && own.may_wear(**it)).collect();
+    match history.wearer_by_elimination(history.measurement(found.id)) == Some(robot) {
+        true => as_match,
+        false => -(open.len() as f64 + 1.0).ln(),
     }
 }

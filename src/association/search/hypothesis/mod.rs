@@ -1,208 +1,235 @@
-//! A hypothesis: two groups lie so against each other, and these measurements are of one by the other.
+//! That two or three groups lie so against each other, and that these measurements are of their robots.
+//!
+//! A hypothesis is a small filter. It starts from a seed, sweeps back over the history for more matches, and then
+//! forwards over all of it, so that each measurement is scored by how well it was predicted.
 
-mod codes;
 mod evidence;
-mod growth;
-mod misses;
-mod prior;
-mod weighing;
+mod start;
+mod sweep;
 
-use crate::constants::search::HOPELESS;
-pub use prior::{loosen, unknown_scale};
+use evidence::Evidence;
 
-use super::seeds::{Seed, side};
-use crate::association::confirmed::Group;
-use crate::association::confirmed::Groups;
-use crate::association::window::{Match, MeasurementId, Window};
-use crate::constants::USUAL_RANGE;
-use crate::geometry::{Similarity, Vec3};
-use crate::graph::frame::{TangentCovariance, about};
-use crate::graph::{Factor, FramePath, Gaussian, RobotId, Trajectory};
+use crate::association::group::{Constraint, Groups, Placements};
+use crate::association::tracker::{MAX_RELATIVE_STD, Match, Tracker};
+use crate::geometry::Similarity;
+use crate::graph::factors::relative::RelativeFactor;
+use crate::graph::{RobotId, Value};
+use crate::history::{History, NoiseModel, Target};
+
+/// A hypothesis this many nats behind the null model is given up.
+const HOPELESS: f64 = -20.0;
+/// Past this many radians, a standard deviation no longer describes the error of a rotation.
+const MAX_ROTATION_STD: f64 = 0.15;
+
+/// Where one group lies in a hypothesis's world: the frame of one of its robots at a keyframe.
+#[derive(Debug, Clone, Copy)]
+pub struct Anchor {
+    pub robot: RobotId,
+    pub keyframe: i64,
+    pub frame: Value,
+    /// That robot's metres to a unit, and its clock's offset.
+    pub metres: f64,
+    pub clock: f64,
+}
+
+impl Anchor {
+    /// A robot where this map puts it from its own group's world.
+    pub fn placed(
+        history: &History,
+        groups: &Groups,
+        robot: RobotId,
+        keyframe: i64,
+        map: &Similarity,
+    ) -> Option<Self> {
+        let (group, keyframe) = (groups.of(robot), history.robots[robot].odometry.nearest(keyframe)?.index);
+        let (frame, metres) =
+            (group.frame(history, robot, keyframe)?.mapped(map), group.metres(robot) * map.scale);
+        Some(Self { robot, keyframe, frame, metres, clock: group.clock(robot) })
+    }
+
+    /// From its group's world to the hypothesis's.
+    pub fn placement(&self, history: &History, groups: &Groups) -> Option<Similarity> {
+        let group = groups.of(self.robot);
+        Some(self.frame.map_from(
+            &group.frame(history, self.robot, self.keyframe)?,
+            self.metres / group.metres(self.robot),
+        ))
+    }
+}
+
+/// What says that its robots are who it takes them for.
+#[derive(Debug, Clone, Copy)]
+pub enum Basis {
+    Sightings,
+    /// Radios name their robots. It has their ranges from this keyframe on, and no sighting.
+    Radio(i64),
+    /// The groups are expected to lie so, with these log odds before any sighting.
+    Expected(RelativeFactor, f64),
+}
+
+/// Where a hypothesis starts.
+#[derive(Debug, Clone)]
+pub struct Seed {
+    /// One for each group.
+    pub anchors: Vec<Anchor>,
+    pub matches: Vec<Match>,
+    pub basis: Basis,
+    pub noise: NoiseModel,
+}
 
 #[derive(Debug, Clone)]
 pub struct Hypothesis {
-    /// The robots of each group that take part. The first of each is the one that the seed was between, and the
-    /// world is that of the first group.
-    pub sides: [Vec<RobotId>; 2],
-    /// The sizes of the two groups, which tell when they have changed.
-    sizes: [usize; 2],
-    /// In order of time. Never empty.
-    pub matches: Vec<Match>,
-    /// The radio ranges between the two sides in the keyframes of those.
-    pub radio: Vec<Factor>,
-    /// In the order of the posterior's members.
-    pub trajectories: Vec<Trajectory>,
-    pub posterior: Gaussian,
-    /// Whether it is fitted and grown with exact odometry, which is then the likelier kind.
-    is_exact: bool,
-    /// Whether that is clear enough to rest a pose on.
-    pub is_surely_exact: bool,
-    /// The covariance of one group against the other at its last match, with the drift that may be there.
-    covariance: TangentCovariance,
-    /// Against the null model.
-    pub log_odds: f64,
-    /// The part of that which any object would gain from being seen by two cameras.
-    of_second_views: f64,
-    /// The median range of its matches.
+    /// The robots of each group that take part, with the keyframe at which each was last measured or tied.
+    sides: Vec<Vec<(RobotId, i64)>>,
+    pub basis: Basis,
+    pub tracker: Tracker,
+    pub(super) evidence: Evidence,
+    /// In order of the sweep, each with the log odds that it brought.
+    pub matches: Vec<(Match, f64)>,
+    /// Its other constraints: radio ranges, and what was known beforehand.
+    pub others: Vec<Constraint>,
+    /// Where its groups lay after each keyframe with news. There is at least one.
+    trail: Vec<Vec<Anchor>>,
+    /// The last keyframe that it has swept, and the last at which it measured anything.
+    cursor: i64,
+    pub last_measured: i64,
+    /// The distance between the last two robots that it measured, and the standard deviations of one's position and
+    /// rotation against the other.
     pub range: f64,
-    /// The newest keyframe that it has been offered.
-    pub weighed_at: i64,
+    pub stds: [f64; 2],
+    /// How many matches it had when it was last grown, and whether a group has changed since.
+    pub grown_with: usize,
+    pub is_stale: bool,
 }
 
 impl Hypothesis {
-    /// The fit to a seed's own measurements, not yet weighed.
-    pub fn new(window: &Window, groups: &Groups, seed: &Seed) -> Option<Self> {
-        let own = [groups.of(seed.pair[0])?, groups.of(seed.pair[1])?];
-        let sides = [0, 1].map(|index| side(window, own[index], seed.pair[index], seed.keyframe));
-        let marginals = [0, 1].map(|index| own[index].head.marginal(|robot| sides[index].contains(&robot)));
-        let posterior = Gaussian::joined(&[&marginals[0], &marginals[1]]);
-        let start = |robot: RobotId| {
-            let (index, station) = (
-                usize::from(sides[1].contains(&robot)),
-                window.robots[robot].odometry.station(seed.keyframe),
-            );
-            let frame = own[index].frame(robot, &station);
-            let path = FramePath::new(station, if index == 1 { seed.placement.after(&frame) } else { frame });
-            Trajectory {
-                path,
-                calibration: *seed
-                    .calibrations
-                    .iter()
-                    .find(|it| it.0 == robot)
-                    .map_or(&own[index].trajectory(robot).calibration, |it| &it.1),
-            }
+    /// What a seed leads to by this keyframe, unless that is hopeless. `work` is raised by what that costs.
+    pub fn grown(history: &History, groups: &Groups, seed: &Seed, work: &mut f64) -> Option<Self> {
+        let keyframes = seed.matches.iter().map(|found| history.measurement(found.id).keyframe);
+        let (mut seed, mut earlier) = (seed.clone(), 0.0);
+        let mut first = match seed.basis {
+            Basis::Sightings => keyframes.max()?,
+            Basis::Radio(since) => since,
+            Basis::Expected(..) => seed.anchors.iter().map(|it| it.keyframe).min()?,
         };
-        let trajectories: Vec<_> = posterior.robots().map(start).collect();
-        let sizes = own.map(Group::len);
-        let mut hypothesis = Self {
-            sides,
-            sizes,
-            matches: Vec::new(),
-            radio: Vec::new(),
-            trajectories,
-            posterior,
-            is_exact: seed.is_exact,
-            is_surely_exact: false,
-            covariance: TangentCovariance::zeros(),
-            log_odds: HOPELESS,
-            of_second_views: 0.0,
-            range: USUAL_RANGE,
-            weighed_at: seed.keyframe,
-        };
-        let pair = |&(id, target): &(MeasurementId, RobotId)| {
-            let calibration = |robot| &hypothesis.trajectory(robot).calibration;
-            let found = hypothesis
-                .crosses(id.robot, target)
-                .then(|| window.pair(id, target, [calibration(id.robot), calibration(target)]))??;
-            (window.measurement(id).label.is_none() && !window.measurement(id).is_doubtful()).then_some(found)
-        };
-        hypothesis.matches = seed.labels.iter().filter_map(pair).collect();
-        hypothesis.refit(window, groups, 6, None)?;
-        Some(hypothesis)
+        if matches!(seed.basis, Basis::Sightings) {
+            let mut back = Self::start(history, groups, &seed, first, -1)?;
+            let outcome = back.sweep_back(history, groups, &seed.matches);
+            *work += back.tracker.work;
+            earlier = outcome?;
+            first = back.last_measured;
+            seed = back.seed();
+        }
+        let mut hypothesis = Self::start(history, groups, &seed, first, 1)?;
+        hypothesis.evidence.add(earlier);
+        let is_alive = hypothesis.sweep_on(history, groups, &seed.matches);
+        *work += std::mem::take(&mut hypothesis.tracker.work);
+        hypothesis.grown_with = hypothesis.matches.len();
+        is_alive.then_some(hypothesis)
     }
 
-    pub fn pair(&self) -> [RobotId; 2] {
-        [self.sides[0][0], self.sides[1][0]]
+    /// Follows the data that has come. Returns whether it is still worth keeping.
+    pub fn extend(&mut self, history: &History, groups: &Groups, work: &mut f64) -> bool {
+        let is_alive = self.sweep_on(history, groups, &[]);
+        *work += std::mem::take(&mut self.tracker.work);
+        is_alive
     }
 
-    /// The log odds that its robots are who it says, and not strangers.
-    pub fn odds_of_identity(&self) -> f64 {
-        self.log_odds - self.of_second_views
+    /// Itself as the start of another.
+    pub fn seed(&self) -> Seed {
+        let anchors = if matches!(self.basis, Basis::Expected(..)) { &self.trail[0] } else { self.anchors() };
+        Seed {
+            anchors: anchors.to_vec(),
+            matches: self.matches.iter().map(|it| it.0).collect(),
+            basis: self.basis,
+            noise: self.tracker.noise,
+        }
+    }
+
+    pub fn anchors(&self) -> &[Anchor] {
+        &self.trail[self.trail.len() - 1]
+    }
+
+    pub fn keyframes_measured(&self) -> usize {
+        self.trail.len() - 1
+    }
+
+    /// A robot of each of its groups.
+    pub fn leads(&self) -> impl Iterator<Item = RobotId> + Clone {
+        self.sides.iter().map(|side| side[0].0)
     }
 
     pub fn robots(&self) -> impl Iterator<Item = RobotId> + Clone {
-        self.sides.iter().flatten().copied()
+        self.sides.iter().flatten().map(|it| it.0)
     }
 
-    fn crosses(&self, first: RobotId, second: RobotId) -> bool {
-        [0, 1].iter().any(|side| self.sides[*side].contains(&first) && self.sides[1 - side].contains(&second))
+    fn side_of(&self, robot: RobotId) -> Option<usize> {
+        self.sides.iter().position(|side| side.iter().any(|it| it.0 == robot))
     }
 
-    pub fn trajectory(&self, robot: RobotId) -> &Trajectory {
-        &self.trajectories[self.posterior.slot(robot)]
+    /// Against the null model, of all that it has predicted.
+    pub fn log_odds(&self) -> f64 {
+        self.evidence.of_sightings + self.evidence.of_radio
     }
 
-    /// Its first and last keyframe with a match.
-    pub fn span(&self) -> [i64; 2] {
-        [self.matches.first(), self.matches.last()]
-            .map(|found| found.map_or(0, |found| found.factor.keyframe()))
+    /// The same for its sightings alone. Ranges that fit do not say who a sighting is of.
+    pub fn odds_of_identity(&self) -> f64 {
+        self.evidence.of_sightings + self.evidence.of_radio.min(0.0)
     }
 
-    /// From the second group's world to the first's, at a keyframe.
-    pub fn placement(&self, window: &Window, groups: [&Group; 2], keyframe: i64) -> Similarity {
-        let [first, second] = [0, 1].map(|side| {
-            let robot = self.sides[side][0];
-            let station = window.robots[robot].odometry.station(keyframe);
-            self.trajectory(robot).path.at(&station).after(&groups[side].frame(robot, &station).inverse())
-        });
-        first.inverse().after(&second)
+    /// By how much its log odds have fallen from their highest.
+    pub fn decline(&self) -> f64 {
+        self.evidence.peak - self.log_odds()
     }
 
-    /// The same claim as a seed, for when its groups have changed.
-    fn as_seed(&self, window: &Window, groups: &Groups) -> Option<Seed> {
-        let (pair, keyframe) = (self.pair(), self.span()[1]);
-        let placement = self.placement(window, [groups.of(pair[0])?, groups.of(pair[1])?], keyframe);
-        let labels = self.matches.iter().map(|found| (found.id, found.target())).collect();
-        let calibrations = self
-            .robots()
-            .filter(|robot| groups.of(*robot).is_some_and(|it| it.len() == 1))
-            .map(|robot| (robot, self.trajectory(robot).calibration))
-            .collect();
-        Some(
-            Seed { pair, keyframe, placement, labels, calibrations, is_exact: self.is_exact }
-                .oriented(groups),
-        )
+    /// Whether its uncertainty is small enough to be Gaussian.
+    pub fn is_determined(&self) -> bool {
+        self.stds[0] < MAX_RELATIVE_STD * self.range && self.stds[1] < MAX_ROTATION_STD
     }
 
-    /// What it says of the groups of two of its robots alone, weighed.
-    pub fn part(&self, window: &Window, groups: &Groups, pair: [RobotId; 2]) -> Option<Self> {
-        pair.iter().all(|robot| self.posterior.contains(*robot)).then_some(())?;
-        let sides = pair.map(|robot| vec![robot]);
-        let mut part = Self::new(window, groups, &Self { sides, ..self.clone() }.as_seed(window, groups)?)?;
-        part.refit(window, groups, 2, Some(window.span))?;
-        Some(part)
+    /// Whether it is definite enough to predict what its groups see of a further one.
+    pub fn is_supposable(&self) -> bool {
+        matches!(self.basis, Basis::Sightings) && !self.is_stale && self.stds[1] < MAX_ROTATION_STD
     }
 
-    /// Whether its groups or its measurements have changed under it.
-    pub fn is_outdated(&self, window: &Window, groups: &Groups) -> bool {
-        let is_free = |id: MeasurementId| {
-            window.robots[id.robot].camera.get(id.index).is_some_and(|it| it.label.is_none())
-        };
-        !self.has_same_groups(groups) || !self.matches.iter().all(|found| is_free(found.id))
-    }
-
-    fn has_same_groups(&self, groups: &Groups) -> bool {
-        self.sides.iter().zip(self.sizes).all(|(side, size)| {
-            groups
-                .of(side[0])
-                .is_some_and(|group| group.len() == size && side.iter().all(|it| group.head.contains(*it)))
-        })
-    }
-
-    /// Itself without some matches, weighed.
-    pub fn without(
+    /// From the world of one of its groups to that of another, over time.
+    pub fn placements(
         &self,
-        window: &Window,
+        history: &History,
         groups: &Groups,
-        is_left_out: impl Fn(&Match) -> bool,
-    ) -> Option<Self> {
-        let mut rest = self.clone();
-        rest.matches.retain(|found| !is_left_out(found));
-        rest.refit(window, groups, 3, Some(window.span))?;
-        Some(rest)
+        [to, from]: [usize; 2],
+    ) -> Option<Placements> {
+        let placement = |anchors: &Vec<Anchor>| {
+            let [first, second] = [to, from].map(|side| anchors[side].placement(history, groups));
+            Some((anchors[from].keyframe, first?.inverse().after(&second?)))
+        };
+        let mut all: Vec<_> = self.trail.iter().filter_map(placement).collect();
+        all.sort_by_key(|it| it.0);
+        (!all.is_empty()).then_some(Placements(all))
     }
 
-    /// Where the two robots of its last match were, the first group's first.
-    pub fn meeting(&self) -> [Vec3; 2] {
-        let ends = &self.matches[self.matches.len() - 1].factor.ends;
-        let [seer, seen] =
-            ends.each_ref().map(|end| self.posterior.frame(end.robot).map_point(&end.station.position));
-        if self.sides[0].contains(&ends[0].robot) { [seer, seen] } else { [seen, seer] }
+    /// Notes how sure two robots, or a robot and a landmark's group, are against each other.
+    fn measure_uncertainty(&mut self, from: RobotId, to: RobotId, least_range: f64) {
+        let (Some(own), Some(other)) =
+            (self.tracker.key(Target::Robot(from)), self.tracker.key(Target::Robot(to)))
+        else {
+            return;
+        };
+        let filter = &self.tracker.filter;
+        let covariance = filter.relative([own, other], 6).1;
+        self.range = (filter.mean(other).vector - filter.mean(own).vector).norm().max(least_range);
+        self.stds = [0, 3].map(|first| covariance.diagonal().fixed_rows::<3>(first).sum().max(0.0).sqrt());
     }
 
-    /// The second of those points, and the covariance of that point and of the rotation.
-    pub fn uncertainty(&self) -> (Vec3, TangentCovariance) {
-        let point = self.meeting()[1];
-        (point, about(&self.covariance, &point))
+    /// Forgets the matches and anchors before a keyframe.
+    pub fn forget_before(&mut self, history: &History, keyframe: i64) {
+        self.matches.retain(|(found, _)| history.measurement(found.id).keyframe >= keyframe);
+        self.others.retain(|it| it.keyframe >= keyframe);
+        let old =
+            self.trail.iter().take_while(|anchors| anchors.iter().any(|it| it.keyframe < keyframe)).count();
+        self.trail.drain(..old.min(self.trail.len() - 1));
+        self.tracker.claims.retain(|id, _| {
+            history.robots[id.robot].camera.get(id.index).is_some_and(|it| it.keyframe >= keyframe)
+        });
     }
 }

@@ -1,87 +1,114 @@
-//! Runs: unexplained measurements of one object, over a time short enough for odometry to be nearly rigid.
+//! The stretches of tracklets that no robot explains, as rays in their groups' worlds.
 
-use std::collections::BTreeMap;
-
-use crate::association::window::{MeasurementId, Window};
-use crate::constants::seeds::{MAX_SPAN, MIN_DETECTIONS};
+use crate::association::group::Groups;
+use crate::association::tracker::is_unexplained;
+use crate::geometry::Rotation;
+use crate::geometry::Vec3;
 use crate::graph::RobotId;
-use crate::observations::TrackId;
+use crate::graph::factors::sighting::CAMERA_ROTATION;
+use crate::history::{History, Measurement, MeasurementId};
+use crate::statistics::spread;
 
+/// Most keyframes that a run spans. Usable odometry is nearly rigid over that.
+const MAX_SPAN: i64 = 40;
+/// Fewer detections than this can be chance, unless they have a code.
+const MIN_DETECTIONS: usize = 3;
+
+/// Measurements of one object by one camera, in order of time. There is at least one.
 #[derive(Debug, Clone)]
 pub struct Run {
-    pub robot: RobotId,
-    /// In order of time.
+    pub seer: RobotId,
     pub indices: Vec<usize>,
-    /// That of its middle.
-    pub keyframe: i64,
-    /// The chance that its object moves.
-    pub is_moving: f64,
-    /// The input track, if this is all of it. It may then be of any length, and other runs are parts of it.
-    pub whole: Option<TrackId>,
+    pub keyframes: [i64; 2],
+    /// How much it is likely to tell: more if it is long, and less if it seems to stand still.
+    pub worth: f64,
+}
+
+/// A measurement in the world of its robot's group.
+#[derive(Debug, Clone, Copy)]
+pub struct WorldRay<'a> {
+    pub measurement: &'a Measurement,
+    pub origin: Vec3,
+    pub direction: Vec3,
+    /// From the body frame of the robot that measured.
+    pub attitude: Rotation,
 }
 
 impl Run {
-    /// How much it promises as a seed.
-    pub fn worth(&self) -> f64 {
-        (self.is_moving + 0.05) * (self.indices.len() as f64).sqrt()
+    pub fn id(&self) -> MeasurementId {
+        MeasurementId { robot: self.seer, index: self.indices[0] }
     }
 
-    pub fn ids(&self) -> impl DoubleEndedIterator<Item = MeasurementId> + Clone {
-        self.indices.iter().map(|index| MeasurementId { robot: self.robot, index: *index })
+    pub fn ids(&self) -> impl Iterator<Item = MeasurementId> {
+        self.indices.iter().map(|index| MeasurementId { robot: self.seer, index: *index })
+    }
+
+    pub fn newest<'a>(&self, history: &'a History) -> &'a Measurement {
+        &history.robots[self.seer].camera[self.indices[self.indices.len() - 1]]
+    }
+
+    /// The keyframes between the two, which is negative if they overlap.
+    pub fn gap_to(&self, other: &Self) -> i64 {
+        (self.keyframes[0] - other.keyframes[1]).max(other.keyframes[0] - self.keyframes[1])
+    }
+
+    /// At most so many of its measurements, evenly spread from its first to its last.
+    pub fn rays<'a>(&self, history: &'a History, groups: &Groups, most: usize) -> Vec<WorldRay<'a>> {
+        let (own, group, last) = (&history.robots[self.seer], groups.of(self.seer), self.indices.len() - 1);
+        let turned = Rotation::new(group.constants.constant(self.seer, CAMERA_ROTATION));
+        let ray = |index: &usize| {
+            let measurement = &own.camera[*index];
+            let (frame, keyframe) = (
+                group.frame(history, self.seer, measurement.keyframe)?,
+                own.odometry.keyframe(measurement.keyframe)?,
+            );
+            let travel = (measurement.body.position - keyframe.position) * group.metres(self.seer);
+            let attitude = frame.rotation * measurement.body.attitude;
+            let origin = frame.vector + frame.rotation * travel + attitude * measurement.mounting;
+            Some(WorldRay {
+                measurement,
+                origin,
+                direction: attitude * turned * measurement.in_body(),
+                attitude: attitude * turned,
+            })
+        };
+        let inner = spread(self.indices.get(1..last).unwrap_or_default(), most - 2);
+        self.indices[..1].iter().chain(inner).chain(self.indices[1..].last()).filter_map(ray).collect()
     }
 }
 
-/// The runs of each robot's camera.
-pub fn of_team(window: &Window) -> Vec<Vec<Run>> {
-    (0..window.robots.len()).map(|robot| of_camera(window, robot)).collect()
-}
-
-fn of_camera(window: &Window, robot: RobotId) -> Vec<Run> {
-    let (camera, mut runs) = (&window.robots[robot].camera, Vec::new());
-    let at = |index: usize| window.measurement(MeasurementId { robot, index });
-    let are_linked = |first: usize, second: usize| {
-        let pair = camera.get(first).zip(camera.get(second));
-        pair.is_some_and(|(a, b)| {
-            a.label.or(b.label).is_none()
-                && !a.is_doubtful()
-                && !b.is_doubtful()
-                && b.keyframe() - a.keyframe() < MAX_SPAN / 2
-        })
-    };
-    for (index, measurement) in
-        (camera.first_index..).zip(&camera.measurements).filter(|_| camera.is_usable())
-    {
-        if measurement.label.is_some()
-            || measurement.is_doubtful()
-            || measurement.previous.is_some_and(|previous| are_linked(previous, index))
+/// All of the team's, each camera's in order of their starts.
+pub fn runs(history: &History) -> Vec<Run> {
+    let mut runs: Vec<Run> = Vec::new();
+    for (seer, camera) in history.robots.iter().map(|it| &it.camera).enumerate() {
+        let mut run_of = vec![usize::MAX; camera.measurements.len()];
+        for (index, measurement) in
+            (camera.first_index..).zip(&camera.measurements).filter(|it| is_unexplained(it.1))
         {
-            continue;
-        }
-        let next = |index: &usize| at(*index).next.filter(|next| are_linked(*index, *next));
-        let chain: Vec<_> = std::iter::successors(Some(index), next).collect();
-        let parts = (at(chain[chain.len() - 1]).keyframe() - measurement.keyframe()) / MAX_SPAN + 1;
-        for indices in chain.chunks(chain.len().div_ceil(parts as usize)) {
-            if indices.iter().map(|index| at(*index).detections.len()).sum::<usize>() >= MIN_DETECTIONS {
-                let (keyframe, is_moving) = (
-                    at(indices[indices.len() / 2]).keyframe(),
-                    1.0 - at(indices[indices.len() - 1]).is_fixed,
-                );
-                runs.push(Run { robot, indices: indices.to_vec(), keyframe, is_moving, whole: None });
-            }
-        }
-    }
-    let mut tracks = BTreeMap::<TrackId, Vec<usize>>::new();
-    for index in
-        camera.indices(window.span).filter(|index| at(*index).label.is_none() && !at(*index).is_doubtful())
-    {
-        at(index).track.into_iter().for_each(|track| tracks.entry(track).or_default().push(index));
-    }
-    for (track, indices) in tracks {
-        if indices.len() >= MIN_DETECTIONS && !runs.iter().any(|run| run.indices == indices) {
-            let keyframe = at(indices[indices.len() / 2]).keyframe();
-            runs.push(Run { robot, indices, keyframe, is_moving: 1.0, whole: Some(track) });
+            let earlier =
+                measurement.previous.and_then(|it| run_of.get(it.checked_sub(camera.first_index)?).copied());
+            let is_open = |run: &usize| {
+                runs.get(*run).is_some_and(|it| measurement.keyframe - it.keyframes[0] < MAX_SPAN)
+            };
+            let place = earlier.filter(is_open).unwrap_or_else(|| {
+                runs.push(Run {
+                    seer,
+                    indices: Vec::new(),
+                    keyframes: [measurement.keyframe; 2],
+                    worth: 0.0,
+                });
+                runs.len() - 1
+            });
+            runs[place].indices.push(index);
+            runs[place].keyframes[1] = measurement.keyframe;
+            runs[place].worth += measurement.detections.len() as f64;
+            run_of[index - camera.first_index] = place;
         }
     }
-    window.spend(0.02 * camera.measurements.len() as f64);
+    runs.retain_mut(|run| {
+        let (detections, newest) = (run.worth, run.newest(history));
+        run.worth = detections.sqrt() * (1.0 - 0.8 * newest.is_fixed);
+        detections >= MIN_DETECTIONS as f64 || newest.code.is_some()
+    });
     runs
 }

@@ -1,7 +1,7 @@
 //! `mutloc replay`: a recording through the node's own pipeline.
 
 mod output_bag;
-mod play;
+
 mod printer;
 
 use std::path::PathBuf;
@@ -12,8 +12,9 @@ use crate::exports::ExportOptions;
 use crate::input::Input;
 use crate::options::mcap_path;
 use crate::output::print_line;
+use crate::play::{Ending, play};
 use output_bag::OutputBag;
-pub use play::{Ending, Moment, play};
+
 use printer::Printer;
 
 #[derive(Debug, clap::Args)]

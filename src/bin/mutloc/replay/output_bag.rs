@@ -6,7 +6,7 @@ use mutual_localization::messages::{CorrespondenceArray, RosMessage, TfMessage};
 use mutual_localization::pipeline::{CORRESPONDENCES_TOPIC, Output, TF_TOPIC};
 use mutual_localization::recording::bag::BagWriter;
 
-use super::Moment;
+use crate::play::Moment;
 
 /// What the node would publish, with all that a viewer needs to show the team.
 pub struct OutputBag {

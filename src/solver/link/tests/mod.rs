@@ -59,7 +59,7 @@ fn ranges_on_some_sightings_enter_the_cost_and_its_bound() {
         for (sightings, pose) in scene.sightings.iter_mut().zip([scene.truth, scene.truth.inverse()]) {
             for (index, it) in sightings.iter_mut().enumerate().step_by(2) {
                 let exact = (pose.transform_point(&it.marker.into()).coords - it.origin).norm();
-                it.range = Some(exact + 0.02 * (index as f64).sin());
+                it.range = Some([exact + 0.02 * (index as f64).sin(), 1.0]);
             }
         }
         let (proof, expected) = (scene.prove(&scene.truth), scene.minimum_by_definition());
@@ -109,6 +109,18 @@ fn the_global_minimum_is_certified_and_no_other() {
         }
     }
     assert!(MOTIONS.iter().all(|motion| refused.contains(motion)));
+}
+
+#[test]
+fn the_optimum_is_found_with_no_start() {
+    for (seed, setting) in settings(0.01).enumerate() {
+        let scene = Scene::new(setting, seed as u64);
+        let found = LinkCost::new(setting.motion, scene.both()).unwrap().optimum().unwrap();
+        assert!(
+            found.is_certified() && found.needed <= scene.prove(&scene.truth).cost,
+            "{setting:?}: {found:?}"
+        );
+    }
 }
 
 /// Where the relaxation need not be tight, it must still be a bound.
@@ -173,20 +185,19 @@ fn what_is_no_number_is_not_certified() {
         let spoilt = |spoil: &dyn Fn(&mut Scene)| {
             let mut scene = Scene::new(setting, 8);
             spoil(&mut scene);
-            scene.prove(&scene.truth)
+            scene.try_to_prove(&scene.truth)
         };
-        assert_eq!(spoilt(&|scene| scene.sightings[0][0].direction = Vec3::zeros()), LinkProof::REFUSED);
+        assert_eq!(spoilt(&|scene| scene.sightings[0][0].direction = Vec3::zeros()), None);
         for value in [f64::NAN, f64::INFINITY] {
-            assert_eq!(spoilt(&|scene| scene.sightings[0][0].direction.x = value), LinkProof::REFUSED);
+            assert_eq!(spoilt(&|scene| scene.sightings[0][0].direction.x = value), None);
             let rotation = Rotation::new_unchecked([value; 4].into());
-            assert_eq!(spoilt(&|scene| scene.truth.rotation = rotation), LinkProof::REFUSED);
+            assert_eq!(spoilt(&|scene| scene.truth.rotation = rotation), None);
         }
         for value in [f64::NAN, f64::INFINITY, 1e200] {
-            assert_eq!(spoilt(&|scene| scene.sightings[0][0].origin.z = value), LinkProof::REFUSED);
-            assert_eq!(spoilt(&|scene| scene.sightings[0][0].marker.y = value), LinkProof::REFUSED);
+            assert_eq!(spoilt(&|scene| scene.sightings[0][0].origin.z = value), None);
+            assert_eq!(spoilt(&|scene| scene.sightings[0][0].marker.y = value), None);
         }
     }
-    assert!(!LinkProof::REFUSED.is_certified());
 }
 
 #[test]

@@ -9,7 +9,7 @@ use rand_distr::StandardNormal;
 
 use crate::geometry::{Pose, Vec3};
 use crate::parameters::Motion;
-use crate::solver::link::{LinkProof, LinkSighting, prove_link};
+use crate::solver::link::{LinkCost, LinkProof, LinkSighting};
 
 pub const MOTIONS: [Motion; 3] = [Motion::Free, Motion::Gravity, Motion::Planar];
 
@@ -77,6 +77,7 @@ impl Scene {
                 let direction = (marker - origin).normalize() + gaussian(random) * setting.noise;
                 LinkSighting {
                     range: None,
+                    weight: 1.0,
                     origin: map(&from_world[robot], &origin),
                     direction: from_world[robot].rotation * direction,
                     marker: map(&from_world[1 - robot], &marker),
@@ -92,7 +93,11 @@ impl Scene {
     }
 
     pub fn prove(&self, start: &Pose) -> LinkProof {
-        prove_link(self.motion, self.both(), start)
+        self.try_to_prove(start).unwrap()
+    }
+
+    pub fn try_to_prove(&self, start: &Pose) -> Option<LinkProof> {
+        Some(LinkCost::new(self.motion, self.both())?.prove_below(start.rotation)?.0)
     }
 
     pub fn restarts(&self, count: usize) -> Vec<LinkProof> {
@@ -104,7 +109,7 @@ impl Scene {
         let one_way = |sightings: &[LinkSighting], pose: &Pose| {
             let miss = |it: &LinkSighting| {
                 let (towards, direction) = (map(pose, &it.marker) - it.origin, it.direction.normalize());
-                it.range.map_or(towards.cross(&direction), |range| towards - direction * range)
+                it.range.map_or(towards.cross(&direction), |[range, _]| towards - direction * range)
             };
             sightings.iter().map(|it| miss(it).norm_squared()).sum::<f64>()
         };

@@ -1,0 +1,290 @@
+//! One running test for each source: the log odds that it is broken.
+//!
+//! Each channel keeps Page's sum of its checks, which is floored at zero. A source's test is the sum over the channels
+//! that rest on it. Once that passes the threshold, the source whose fault explains the failing channels best, and
+//! leaves the fewest fitting ones unexplained, is excluded. So is any that the checks cannot tell from it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::checks::{Channel, Check, ONE_EVENT, checks};
+use super::misses::Misses;
+use crate::association::group::Observed;
+use crate::graph::RobotId;
+use crate::history::{History, Target};
+use crate::solution::{Sensor, SourceState, SourceStatus};
+use crate::statistics::CLEAR_ODDS;
+
+/// The log odds against a fault of odometry or of a link, for each channel that still fits. One in three does, since a
+/// camera cannot see an error along its line of sight. A broken camera or radio spoils nearly all its channels.
+const UNNOTICED: f64 = 1.1;
+/// Keyframes for which a fault can go on before it shows.
+const LATENCY: i64 = 2;
+/// Most links that are tested as sources of their own: the newest.
+const MAX_LINKS: usize = 16;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Source {
+    Sensor(RobotId, Sensor),
+    /// By its number among the links that were ever made.
+    Link(usize),
+}
+
+/// The log odds of a fault.
+#[derive(Debug, Clone, Copy, Default)]
+struct Sum {
+    /// From measurements that do not fit, and from the misses since the last that was made.
+    of_misfits: f64,
+    of_misses: f64,
+    /// The keyframe at which it last left zero.
+    turned_at: i64,
+}
+
+impl Sum {
+    fn total(&self) -> f64 {
+        self.of_misfits + self.of_misses
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+struct Record {
+    /// Over its channels, and the log odds against a fault that those give which fit now.
+    sum: Sum,
+    alibi: f64,
+    /// By how much its checks have spoken for it since it last started or failed.
+    credit: f64,
+    /// Whether its sum is half way to the threshold, and no other source is clearly more to blame.
+    is_suspect: bool,
+    excluded_at: Option<i64>,
+}
+
+/// A source that has failed.
+#[derive(Debug, Clone)]
+pub struct Exclusion {
+    pub source: Source,
+    /// What it has measured from this keyframe on is in doubt: all of it, if it was never seen to work.
+    pub since: i64,
+    /// Whether it was only missed, as when something hides a marker.
+    pub is_absent: bool,
+    /// For a link, what was on one side of it.
+    pub side: BTreeSet<Target>,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Monitor {
+    /// Those that are above zero.
+    sums: BTreeMap<Channel, Sum>,
+    records: BTreeMap<Source, Record>,
+    links: BTreeMap<usize, [BTreeSet<Target>; 2]>,
+    misses: Misses,
+    /// The robots that were last doubted only for having been missed.
+    absent: BTreeSet<RobotId>,
+}
+
+impl Monitor {
+    /// Starts to test a new link between these two sets.
+    pub fn add_link(&mut self, sides: [BTreeSet<Target>; 2]) {
+        let number = self.links.last_key_value().map_or(0, |last| last.0 + 1);
+        self.records.remove(&Source::Link(number));
+        self.links.insert(number, sides);
+        if self.links.len() > MAX_LINKS {
+            self.links.pop_first().into_iter().for_each(|it| _ = self.records.remove(&Source::Link(it.0)));
+        }
+    }
+
+    /// Learns how detections flicker from matches that no test has seen.
+    pub fn learn_flicker(&mut self, missed_keyframes: usize) {
+        self.misses.count(missed_keyframes, true);
+    }
+
+    /// Adds one step's checks of all groups to the sums.
+    pub fn observe(&mut self, history: &History, observed: &[Observed]) {
+        let checks: BTreeMap<_, _> =
+            observed.iter().flat_map(|it| checks(history, it, &mut self.misses)).collect();
+        self.records
+            .values_mut()
+            .for_each(|it| (it.sum, it.alibi) = (Sum { of_misfits: 0.0, of_misses: 0.0, ..it.sum }, 0.0));
+        let mut confirmed = BTreeSet::new();
+        for (channel, check) in &checks {
+            let fits = self.add(history, *channel, check);
+
+            confirmed.extend([Target::Robot(channel.from), channel.to].into_iter().filter(|_| fits));
+            for source in self.sources(channel) {
+                let record = self.records.entry(source).or_default();
+                let is_sensor = matches!(source, Source::Sensor(_, Sensor::Camera | Sensor::Radio));
+                record.alibi += f64::from(fits) * if is_sensor { ONE_EVENT } else { UNNOTICED };
+                record.credit -= f64::from(fits) * check.of_misfits;
+            }
+        }
+        // What a channel last said fades while other channels confirm both its ends.
+        self.sums.retain(|channel, sum| {
+            let ends = [Target::Robot(channel.from), channel.to];
+            if !checks.contains_key(channel)
+                && ends.iter().all(|it| confirmed.contains(it) || it.robot().is_none())
+            {
+                [sum.of_misfits, sum.of_misses] =
+                    [sum.of_misfits, sum.of_misses].map(|it| (it - UNNOTICED).max(0.0));
+            }
+            sum.total() > 0.0
+        });
+        for (channel, sum) in &self.sums {
+            for source in self.sources(channel) {
+                let own = &mut self.records.entry(source).or_default().sum;
+                own.turned_at =
+                    if own.total() > 0.0 { own.turned_at.min(sum.turned_at) } else { sum.turned_at };
+                (own.of_misfits, own.of_misses) =
+                    (own.of_misfits + sum.of_misfits, own.of_misses + sum.of_misses);
+            }
+        }
+        // A camera or a radio is taken back once its checks have spoken for it as clearly as they spoke against it.
+        for record in self.records.values_mut().filter(|it| it.excluded_at.is_some()) {
+            record.credit *= f64::from(record.sum.total() <= CLEAR_ODDS);
+            record.excluded_at = record.excluded_at.filter(|_| record.credit < history.threshold());
+        }
+    }
+
+    /// Adds a check to its channel's sum. Returns whether the channel fits.
+    fn add(&mut self, history: &History, channel: Channel, check: &Check) -> bool {
+        let sum = self.sums.entry(channel).or_insert(Sum { turned_at: history.span[1], ..Sum::default() });
+        // One landmark that does not fit has more likely moved, and has a test of its own.
+        let most = if channel.to.robot().is_some() { 2.0 * history.threshold() } else { ONE_EVENT };
+        sum.of_misfits = (sum.of_misfits + check.of_misfits).clamp(0.0, most);
+        sum.of_misses = if check.has_match { 0.0 } else { (sum.of_misses + check.of_misses).min(most) };
+        check.has_match && sum.total() == 0.0
+    }
+
+    /// What a channel rests on. One of an excluded sensor tests that alone.
+    fn sources(&self, &Channel { from, to, sensor }: &Channel) -> Vec<Source> {
+        let measurers = [Some(from), to.robot().filter(|_| sensor == Sensor::Radio)].into_iter().flatten();
+        let sensors = measurers.map(|robot| Source::Sensor(robot, sensor));
+        if sensors.clone().any(|it| self.excluded_at(it).is_some()) {
+            return sensors.filter(|it| self.excluded_at(*it).is_some()).collect();
+        }
+        let odometries =
+            [Some(from), to.robot()].into_iter().flatten().map(|it| Source::Sensor(it, Sensor::Odometry));
+        let crosses = |sides: &[BTreeSet<Target>; 2]| {
+            (0..2).any(|side| sides[side].contains(&Target::Robot(from)) && sides[1 - side].contains(&to))
+        };
+        let links = self.links.iter().filter(|(_, sides)| crosses(sides)).map(|it| Source::Link(*it.0));
+        sensors.chain(odometries).chain(links).collect()
+    }
+
+    /// The keyframe from which an excluded source has disagreed.
+    pub fn excluded_at(&self, source: Source) -> Option<i64> {
+        self.records.get(&source)?.excluded_at
+    }
+
+    /// If a robot's odometry is suspect or excluded: since which keyframe, and whether only for having been missed.
+    pub fn doubt(&self, robot: RobotId) -> Option<(i64, bool)> {
+        let record = self.records.get(&Source::Sensor(robot, Sensor::Odometry))?;
+        let since = record.excluded_at.or(record.is_suspect.then_some(record.sum.turned_at))?;
+        Some((since, self.absent.contains(&robot)))
+    }
+
+    /// The sources of one group's robots that have failed.
+    pub fn exclude(&mut self, history: &History, is_member: impl Fn(RobotId) -> bool) -> Vec<Exclusion> {
+        let (links, threshold) = (&self.links, history.threshold());
+        let is_own = |source: &Source| match source {
+            Source::Sensor(robot, _) => is_member(*robot),
+            Source::Link(number) => links
+                .get(number)
+                .is_some_and(|sides| sides[0].iter().filter_map(|it| it.robot()).any(&is_member)),
+        };
+        // A link that has been seen to work does not go wrong by itself.
+        let blame = |source: &Source, it: &Record| {
+            it.sum.total()
+                - it.alibi
+                - ONE_EVENT * f64::from(matches!(source, Source::Link(_)) && it.credit > threshold)
+        };
+        let mut records: Vec<_> = self
+            .records
+            .iter_mut()
+            .filter(|(source, it)| it.excluded_at.is_none() && is_own(source))
+            .collect();
+        let (worst, test) = records
+            .iter()
+            .map(|(source, it)| (blame(source, it), it.sum.total()))
+            .fold((f64::MIN, 0.0), |a, b| if b.1 > threshold / 2.0 && b.0 > a.0 { b } else { a });
+        let mut exclusions = Vec::new();
+        for (source, record) in &mut records {
+            record.is_suspect =
+                record.sum.total() > threshold / 2.0 && blame(source, record) > worst - CLEAR_ODDS;
+            let is_absent = record.sum.of_misfits < CLEAR_ODDS;
+            if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
+                _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
+            }
+            if record.is_suspect && test > threshold {
+                let since = if record.credit > threshold { record.sum.turned_at - LATENCY } else { i64::MIN };
+                let side = if let Source::Link(number) = source {
+                    links[number][1].clone()
+                } else {
+                    BTreeSet::new()
+                };
+                exclusions.push(Exclusion { source: **source, since, is_absent, side });
+            }
+        }
+        let explained = self
+            .sums
+            .keys()
+            .filter(|it| self.sources(it).iter().any(|own| exclusions.iter().any(|it| it.source == *own)));
+        for channel in Vec::from_iter(explained.copied()) {
+            self.sums.remove(&channel);
+        }
+        if !exclusions.is_empty() {
+            self.records.values_mut().for_each(|it| it.is_suspect = false);
+        }
+        for exclusion in &exclusions {
+            self.records
+                .entry(exclusion.source)
+                .and_modify(|it| (it.excluded_at, it.credit) = (Some(it.sum.turned_at), 0.0));
+            if let Source::Link(number) = exclusion.source {
+                self.links.remove(&number);
+                self.records.remove(&exclusion.source);
+            }
+        }
+        exclusions
+    }
+
+    /// Drops the channels between targets that are no longer in one group.
+    pub fn separate(&mut self, are_together: impl Fn(RobotId, Target) -> bool) {
+        self.sums.retain(|channel, _| are_together(channel.from, channel.to));
+        self.misses.retain(|[seer, seen]| are_together(seer, Target::Robot(seen)));
+    }
+
+    /// Notes that a robot's odometry has started anew. Links that it was part of no longer hold it.
+    pub fn restart(&mut self, robot: RobotId) {
+        self.links.values_mut().flatten().for_each(|side| _ = side.remove(&Target::Robot(robot)));
+        let restart = |it: &mut Record| (it.credit, it.is_suspect) = (0.0, false);
+        self.records.entry(Source::Sensor(robot, Sensor::Odometry)).and_modify(restart);
+    }
+
+    /// Takes back a robot's odometry, since a new link rests on it.
+    pub fn readmit(&mut self, robot: RobotId) {
+        self.records.entry(Source::Sensor(robot, Sensor::Odometry)).and_modify(|it| it.excluded_at = None);
+    }
+
+    /// Of every sensor that has been heard.
+    pub fn statuses(&self, history: &History) -> Vec<SourceStatus> {
+        let status = |robot: RobotId, sensor: Sensor| {
+            let record = self.records.get(&Source::Sensor(robot, sensor));
+            let (state, test) = match record.map(|it| (it.excluded_at, it.sum.total() / history.threshold()))
+            {
+                None => (SourceState::Untested, 0.0),
+                Some((None, test)) => (SourceState::Agrees, test),
+                Some((Some(keyframe), test)) => {
+                    (SourceState::Excluded(history.timeline.stamp(keyframe)), test.max(1.0))
+                }
+            };
+            SourceStatus { robot: history.teammate(robot), sensor, state, test }
+        };
+        let mut statuses = Vec::new();
+        for (robot, own) in history.robots.iter().enumerate() {
+            let heard = [
+                (Sensor::Odometry, own.odometry.poses.span().is_some()),
+                (Sensor::Camera, own.camera.is_present()),
+                (Sensor::Radio, history.radio.carriers.contains(&robot)),
+            ];
+            statuses.extend(heard.into_iter().filter(|it| it.1).map(|it| status(robot, it.0)));
+        }
+        statuses
+    }
+}

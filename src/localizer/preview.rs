@@ -1,0 +1,131 @@
+//! Follows the observer's images between two updates, so that a transform need not wait for its keyframe to end.
+
+use crate::association::camera::{CameraFrontEnd, Reading, measurement, merge_close};
+use crate::association::tracker::Tracker;
+use crate::geometry::Stamp;
+use crate::graph::{Innovation, Key, Linearized, RobotId};
+use crate::history::{History, OBSERVER, Target};
+use crate::solution::{Solution, Verdict};
+use crate::statistics::GATE;
+use crate::verdict::{Placed, Tally};
+
+/// A detection is taken only of a robot whose direction is known to this many times its noise.
+const SURE: f64 = 3.0;
+
+#[derive(Debug)]
+pub struct Preview {
+    /// As of the last update. Covariances are read from this.
+    updated: Tracker,
+    /// The frames of the robots that the observer has seen, with all constants held.
+    moved: Tracker,
+    last_frame: Option<Stamp>,
+}
+
+impl Preview {
+    pub fn new(history: &History, tally: &Tally, updated: Tracker) -> Self {
+        let is_seen = |robot: RobotId| {
+            robot == OBSERVER
+                || robot < history.robots.len() && tally.detections.contains_key(&[OBSERVER, robot])
+        };
+        let filter = updated.filter.marginal(
+            |key| matches!(key, Key::Frame(robot, _) if is_seen(robot)),
+            |key| matches!(key, Key::Constant(robot, _) if is_seen(robot)),
+        );
+        Self { moved: Tracker::new(filter, 1, updated.noise, true), updated, last_frame: None }
+    }
+
+    /// Takes the frames that the odometry has reached. Returns the robots that they have moved.
+    pub fn advance(&mut self, history: &History, camera: &CameraFrontEnd) -> Vec<RobotId> {
+        let (own, mut seen) = (&history.robots[OBSERVER], Vec::new());
+        let newer = camera
+            .waiting
+            .iter()
+            .rev()
+            .take_while(|frame| Some(frame.0) > self.last_frame)
+            .filter(|_| self.moved.keyframes.len() > 1);
+        for (stamp, bearings) in Vec::from_iter(newer).into_iter().rev() {
+            let Some(pose) = own.odometry.pose(*stamp, &mut 0) else { break };
+            self.last_frame = Some(*stamp);
+            let robots = self.moved.keyframes.keys().copied().filter(|it| *it != OBSERVER);
+            let keyframe = |robot: RobotId| self.moved.keyframes[&robot];
+            let frame = self.moved.filter.mean(Key::Frame(OBSERVER, keyframe(OBSERVER)));
+            let towards = |robot| {
+                (
+                    robot,
+                    frame.rotation.inverse()
+                        * (self.moved.filter.mean(Key::Frame(robot, keyframe(robot))).vector - frame.vector)
+                            .normalize(),
+                )
+            };
+            let mut expected: Vec<_> = robots.map(towards).collect();
+            expected.sort_by_key(|it| it.0);
+            let mut matches = Vec::<(RobotId, usize, Linearized)>::new();
+            let readings = bearings
+                .iter()
+                .take(2 * expected.len() + 16)
+                .map(|it| Reading::new(*stamp, it, &pose, &own.camera.field.middle()));
+            for (index, reading) in merge_close(readings, camera.resolution()).into_iter().enumerate() {
+                let Some(single) = measurement(&[reading], keyframe(OBSERVER), camera.noise(), &own.odometry)
+                else {
+                    continue;
+                };
+                for &(robot, _) in expected.iter().filter(|it| it.1.dot(&reading.direction) > 0.9) {
+                    let codes = &history.robots[robot].markers.codes;
+                    let factor = self.moved.with_factors(history, |it| {
+                        Some(Linearized::of(
+                            &it.sighting_of(OBSERVER, &single, Target::Robot(robot))?,
+                            it.values,
+                        ))
+                    });
+                    let Some(factor) = factor.filter(|_| {
+                        reading.code.is_none_or(|code| codes.is_empty() || codes.contains(&code))
+                    }) else {
+                        continue;
+                    };
+                    let innovations: Vec<_> = (0..factor.residuals.len())
+                        .map(|row| self.moved.filter.innovation(&factor, row))
+                        .collect();
+                    if innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
+                        && innovations[0].variance < SURE * SURE * factor.residuals[0].variance
+                    {
+                        matches.push((robot, index, factor));
+                    }
+                }
+            }
+            let is_alone = |own: &&(RobotId, usize, Linearized)| {
+                matches.iter().filter(|it| it.0 == own.0 || it.1 == own.1).count() == 1
+            };
+            self.moved.filter.update(matches.iter().filter(is_alone).map(|it| &it.2));
+            self.moved.filter.recentre();
+            seen.extend(matches.iter().filter(is_alone).map(|it| it.0));
+        }
+        seen.sort_unstable();
+        seen.dedup();
+        seen
+    }
+
+    /// Gives a localized teammate its frame as of the newest poses. Returns whether it is localized.
+    pub fn republish(&self, history: &History, robot: RobotId, solution: &mut Solution) -> bool {
+        let (name, now) = (
+            &history.robots[robot].name,
+            history.robots[OBSERVER].odometry.poses.span().map_or(solution.stamp, |it| it.1),
+        );
+        let (Some(Verdict::Localized(estimate)), Some(mut placed)) =
+            (solution.teammates.get_mut(name), Placed::now(history, &self.updated, robot, now))
+        else {
+            return false;
+        };
+        Placed::now(history, &self.moved, robot, now)
+            .into_iter()
+            .for_each(|it| placed.observer_from_teammate = it.observer_from_teammate);
+        (estimate.observer_from_teammate, estimate.covariance) = placed.as_given(history, robot);
+        solution.positions.entry(name.clone()).and_modify(|it| {
+            it.position = history.robots[OBSERVER]
+                .odometry
+                .given_from_log
+                .transform_point(&placed.position().0.into())
+                .coords
+        });
+        true
+    }
+}

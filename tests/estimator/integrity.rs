@@ -1,0 +1,74 @@
+//! Sources that fail in flight, and what else a user may know beforehand.
+
+use mutual_localization::solution::{Sensor, SourceState};
+use mutual_localization::{Pose, Robot, Rotation, Stamp, Vec3};
+
+use crate::flight::{Flight, ROBOTS};
+use crate::robot;
+
+#[test]
+fn odometry_that_runs_away_is_excluded_before_it_is_a_metre_off_and_the_other_robot_stays() {
+    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
+        pose.translation.y += f64::from(number == 1) * 0.1 * (stamp.seconds() - 25.0).max(0.0).powi(2);
+        (stamp, pose)
+    };
+    let flight = Flight { odometry, seconds: 32.0, ..Flight::tagged() };
+    let states = flight.states();
+    assert!(flight.error(&states[48], 1).is_some());
+    assert!(states.iter().all(|state| flight.error(state, 1) < Some(1.0)));
+    let last = states.last().unwrap();
+    assert!(flight.error(last, 2).unwrap() < 0.2);
+    let excluded = last.evidence.sources.iter().filter(|it| matches!(it.state, SourceState::Excluded(_)));
+    assert_eq!(
+        Vec::from_iter(excluded.map(|it| (it.robot.clone(), it.sensor))),
+        [(Some(robot(1)), Sensor::Odometry)]
+    );
+}
+
+#[test]
+fn a_small_jump_and_one_wild_pose_cost_no_later_pose() {
+    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| match (number, stamp.seconds()) {
+        (1, 20.0..) => (stamp, Pose::translation(0.3, 0.0, 0.0) * pose),
+        (2, 22.19..22.21) => {
+            pose.translation.x = 1e6;
+            (stamp, pose)
+        }
+        _ => (stamp, pose),
+    };
+    let flight = Flight { odometry, ..Flight::tagged() };
+    for state in flight.states().iter().filter(|state| state.stamp.seconds() > 15.0) {
+        let is_due = |number: &usize| *number == 1 || !(22.1..22.4).contains(&state.stamp.seconds());
+        for error in (1..ROBOTS).filter(is_due).map(|number| flight.error(state, number)) {
+            assert!(error.is_some_and(|it| it < 0.15), "{error:?} at {}", state.stamp);
+        }
+    }
+}
+
+#[test]
+fn start_poses_give_a_pose_sooner() {
+    let mut flight = Flight { seconds: 20.0, ..Flight::default() };
+    let wait =
+        |flight: &Flight| flight.states().iter().position(|state| flight.error(state, 1).is_some()).unwrap();
+    let without = wait(&flight);
+    for (number, name) in ["observer", "robot1", "robot2"].into_iter().enumerate() {
+        let (mut own, start) = (Robot::default(), flight.pose(number, 0.0));
+        let Pose { translation: place, rotation } = start;
+        own.start = Some([place.x + 0.1, place.y, place.z, rotation.euler_angles().2.to_degrees()]);
+        flight.parameters.robots.insert(name.into(), own);
+    }
+    assert!(wait(&flight) + 2 <= without, "{} against {without}", wait(&flight));
+    flight.ends_within(0.15);
+}
+
+#[test]
+fn a_ground_robot_on_a_ramp_keeps_its_poses_under_the_planar_model() {
+    // The observer pitches by 8°, which its wheel odometry does not say.
+    let camera = |_, mut bearing: mutual_localization::Bearing| {
+        let pitch = 8f64.to_radians() * ((bearing.stamp.seconds() - 25.0) / 2.0).clamp(0.0, 1.0);
+        bearing.direction = Rotation::new(Vec3::y() * pitch) * bearing.direction;
+        Some(bearing)
+    };
+    let mut flight = Flight { camera, is_flat: true, seconds: 45.0, ..Flight::tagged() };
+    flight.parameters.model.motion = mutual_localization::Motion::Planar;
+    flight.ends_within(0.15);
+}
