@@ -6,13 +6,16 @@ use crate::association::tracker::Match;
 use crate::geometry::{Similarity, Vec3};
 use crate::graph::RobotId;
 use crate::history::History;
-use crate::statistics::{CLEAR_ODDS, GATE};
+use crate::statistics::GATE;
 
 /// Two poses are one if they differ by less than this share of the range, or as many radians, and never if by more.
 const SAME_POSE: [f64; 2] = [0.06, 0.35];
 /// Nats for each measurement by which two robots that fit equally well can still differ, through the noise of their
 /// own odometry. A lead of less than that does not say who is who.
 pub const ODOMETRY_LUCK: f64 = 1.0;
+/// The log odds, 100 to 1, that a link needs on top where only the null model checks it. This is empirical: at 20 to 1
+/// a ground robot's path is still taken for another's.
+const UNCHECKED_MARGIN: f64 = 4.6;
 
 /// Why a hypothesis is not taken.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -106,7 +109,7 @@ pub fn obstacle<'a>(
     let is_unchecked = own.evidence.seers.len() == 1
         && matches!(own.basis, Basis::Sightings)
         && own.tracker.codes.is_empty();
-    if odds <= threshold + if is_unchecked { CLEAR_ODDS } else { 0.0 } || own.decline() > threshold {
+    if odds <= threshold + if is_unchecked { UNCHECKED_MARGIN } else { 0.0 } || own.decline() > threshold {
         return Some(Obstacle::Weak);
     }
     let mut alternatives: Vec<_> =
