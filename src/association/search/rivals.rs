@@ -15,7 +15,7 @@ const SAME_POSE: [f64; 2] = [0.06, 0.35];
 pub const ODOMETRY_LUCK: f64 = 1.0;
 /// The log odds, 100 to 1, that a link needs on top where only the null model checks it. This is empirical: at 20 to 1
 /// a ground robot's path is still taken for another's.
-const UNCHECKED_MARGIN: f64 = 4.6;
+pub const UNCHECKED_MARGIN: f64 = 4.6;
 
 /// Why a hypothesis is not taken.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -172,7 +172,10 @@ impl<'a> Alternative<'a> {
                 } else {
                     own.log_odds() - own.odds_of_identity()
                 };
-                let luck = luck(unshared.count().min(own.matches.len()), other.odds_of_identity());
+                // A loop that explains as many sightings under other names may trail by luck alone, however low its odds.
+                let is_renamed = own.leads().count() > 2 && other.matches.len() >= own.matches.len();
+                let most = if is_renamed { f64::INFINITY } else { other.odds_of_identity() };
+                let luck = luck(unshared.count().min(own.matches.len()), most);
                 (other.log_odds() - of_ranges + luck, Obstacle::TwoPoses)
             }
             None => {

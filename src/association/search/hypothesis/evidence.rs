@@ -48,6 +48,8 @@ pub struct Evidence {
     pub of_sightings: f64,
     pub of_radio: f64,
     pub peak: f64,
+    /// Whether its pose was given beforehand, and not fitted to its sightings.
+    pub is_expected: bool,
 
     visits: FxHashMap<(RobotId, Target), Visit>,
     /// How many times in view have had a detection, and how many have had none, as when a marker faces away.
@@ -126,7 +128,10 @@ impl Evidence {
                     .take(HINDSIGHT)
                     .last()
                     .map_or(measurement, |it| &camera[it]);
-                gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
+                // A pose that was given beforehand cannot have been fitted to a landmark.
+                if !self.is_expected {
+                    gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
+                }
                 // Any object that two placed cameras see would fit them both, whoever it is.
                 let follower = self.followers.entry(robot).or_insert((found.id.robot, keyframe));
                 if follower.0 == found.id.robot || (keyframe - follower.1).abs() > FOLLOWED || is_seer {

@@ -139,6 +139,7 @@ impl Hypothesis {
                     measured: Measured::Relative(Box::new(factor)),
                 });
                 self.evidence.add(log_odds);
+                self.evidence.is_expected = true;
             }
             _ => {
                 let towards = own.frame.vector - first.frame.vector;

@@ -4,11 +4,11 @@ use std::collections::BTreeMap;
 
 use crate::association::group::Groups;
 use crate::association::search::hypothesis::{Anchor, Basis, Seed};
+use crate::association::search::rivals::UNCHECKED_MARGIN;
 use crate::geometry::Similarity;
 use crate::graph::factors::relative::RelativeFactor;
 use crate::graph::{Key, RobotId, Value};
 use crate::history::{History, NoiseModel};
-use crate::statistics::CLEAR_ODDS;
 
 /// Most robots that each is tried against: its nearest.
 const MAX_NEIGHBOURS: usize = 4;
@@ -80,10 +80,10 @@ impl Expectation {
                 anchors.map(|it| it.frame),
                 [position, position, position, rotation, rotation, rotation],
             );
-            // A sure one is taken once sightings have made it twenty times as likely as it was.
+            // A sure one is taken once sightings have made it a hundred times as likely as it was.
             let basis = Basis::Expected(
                 factor,
-                if self.is_doubtful { 0.0 } else { history.threshold() - CLEAR_ODDS },
+                if self.is_doubtful { 0.0 } else { history.threshold() - UNCHECKED_MARGIN },
             );
             Seed { anchors: anchors.into(), matches: Vec::new(), basis, noise: NoiseModel::Fair }
         };
