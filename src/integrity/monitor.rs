@@ -103,11 +103,14 @@ impl Monitor {
         self.records
             .values_mut()
             .for_each(|it| (it.sum, it.alibi) = (Sum { of_misfits: 0.0, of_misses: 0.0, ..it.sum }, 0.0));
-        let mut confirmed = BTreeSet::new();
+        let (mut confirmed, mut self_placed) = (BTreeSet::new(), BTreeSet::new());
         for (channel, check) in &checks {
             let fits = self.add(history, *channel, check);
 
             confirmed.extend([Target::Robot(channel.from), channel.to].into_iter().filter(|_| fits));
+            if fits && channel.sensor == Sensor::Camera && channel.to.robot().is_some() {
+                self_placed.insert(Target::Robot(channel.from));
+            }
             for source in self.sources(channel) {
                 let record = self.records.entry(source).or_default();
                 let is_sensor = matches!(source, Source::Sensor(_, Sensor::Camera | Sensor::Radio));
@@ -118,6 +121,10 @@ impl Monitor {
         // What a channel last said fades while other channels confirm both its ends.
         self.sums.retain(|channel, sum| {
             let ends = [Target::Robot(channel.from), channel.to];
+            // A robot whose own camera confirms its pose is there, and only its marker is hidden.
+            if self_placed.contains(&channel.to) {
+                sum.of_misses = 0.0;
+            }
             if !checks.contains_key(channel)
                 && ends.iter().all(|it| confirmed.contains(it) || it.robot().is_none())
             {
