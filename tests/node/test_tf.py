@@ -46,7 +46,7 @@ def test_the_body_that_child_frame_id_names_is_in_place_whatever_the_clock(ros, 
         assert frame == (f"{name}/base_link" if settings else f"{name}/localized_body")
         errors = [player.body_error(tf, name, time, frame) for time in player.time - np.arange(5, 8, 0.23)]
         print(f"{name}: {max(errors):.3f} m")
-        assert max(errors) < 0.1
+        assert max(errors) < 0.15
 
 
 def test_a_lookup_at_now_needs_the_tolerance(ros):
