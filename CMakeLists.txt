@@ -13,6 +13,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Certificate.msg
   msg/Correspondence.msg
   msg/CorrespondenceArray.msg
+  msg/OrientedSightingArray.msg
   msg/RangeArray.msg
   msg/SightingArray.msg
   msg/TeammateState.msg

@@ -6,6 +6,6 @@
 
 pub mod camera;
 pub mod group;
-mod presence;
+pub mod presence;
 pub mod search;
 pub mod tracker;

@@ -175,7 +175,15 @@ fn relative(keys: [Key; 2], values: &Values) -> RelativeFactor {
 
 fn prior(key: Key, axes: &'static [usize]) -> Option<ConstantPrior> {
     let Key::Constant(robot, constant) = key else { return None };
-    Some(ConstantPrior { robot, constant, axes, std: 0.05, calibration: None, repeats: 0.0 })
+    Some(ConstantPrior {
+        robot,
+        constant,
+        axes,
+        mean: Vec3::x() * 0.01,
+        std: 0.05,
+        calibration: None,
+        repeats: 0.0,
+    })
 }
 
 #[test]

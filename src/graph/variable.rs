@@ -38,6 +38,15 @@ impl Constant {
     pub const fn numbered(self, number: usize) -> Self {
         Self(self.0 & !0xff | number as u64)
     }
+
+    pub const fn is_numbered_like(self, other: Self) -> bool {
+        self.numbered(0).0 == other.numbered(0).0
+    }
+
+    /// Without its number.
+    pub fn name(self) -> String {
+        self.numbered(0).0.to_be_bytes().into_iter().filter(u8::is_ascii_lowercase).map(char::from).collect()
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]

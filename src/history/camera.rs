@@ -97,7 +97,7 @@ pub struct Measurement {
     pub is_fixed: f64,
     pub inverse_range: [f64; 2],
 
-    /// Whether a linked robot may well be it, so that it says nothing of who a new teammate is.
+    /// Whether it is in a crowd, or a linked robot may well be it. It then says nothing of who a new teammate is.
     pub is_doubtful: bool,
     /// What it is confirmed to be of.
     pub label: Option<Target>,
@@ -202,6 +202,8 @@ pub struct CameraLog {
     /// Whether it tells of frames in which nothing was seen. If not, a silence may be such frames.
     pub reports_empty_frames: bool,
     pub has_ranges: bool,
+    /// Whether its scenery is so dense that tracklets often change their objects.
+    pub is_cluttered: bool,
     /// That of the newest bearing.
     pub body_from_camera: Pose,
     /// How many of its detections have each code. A robot does not see its own.
@@ -271,15 +273,20 @@ impl CameraLog {
     }
 
     /// A measurement's density as one of a stranger. An object whose last measurement is a robot's is none.
-    pub fn null_density(&self, measurement: &Measurement, is_claimed: impl Fn(usize) -> bool) -> f64 {
-        let is_free = |last: usize| self.get(last).is_none_or(|it| it.robot().is_none()) && !is_claimed(last);
+    pub fn null_density(&self, measurement: &Measurement) -> f64 {
+        self.density_without(measurement, None)
+    }
+
+    fn density_without(&self, measurement: &Measurement, left_out: Option<usize>) -> f64 {
+        let is_free =
+            |last: usize| self.get(last).is_none_or(|it| it.robot().is_none()) && Some(last) != left_out;
         measurement.birth
             + measurement.links.iter().filter(|link| is_free(link.0)).map(|link| link.1).sum::<f64>()
     }
 
     /// The same as the first of a stranger, or as the next of one other than its own.
     pub fn density_as_new(&self, measurement: &Measurement) -> f64 {
-        self.null_density(measurement, |last| Some(last) == measurement.previous)
+        self.density_without(measurement, measurement.previous)
     }
 
     pub fn forget_before(&mut self, keyframe: i64) {

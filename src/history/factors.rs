@@ -16,6 +16,10 @@ use crate::parameters::Motion;
 
 /// In radians: how far a floor tilts. Under the planar model, an elevation is trusted no further.
 const FLOOR_SLOPE: f64 = 0.1;
+/// In metres: the error of a radio's range that comes from how its antenna faces, and for how many keyframes that
+/// stays the same. Those keyframes together say no more than one range with that error.
+const LASTING_RANGE_ERROR: f64 = 0.04;
+const LASTING_KEYFRAMES: f64 = 6.0;
 /// In seconds. A velocity stands in for the odometry over a shorter shift of a stamp.
 const MAX_UNREAD_SHIFT: f64 = 0.02;
 /// And over this, where the odometry has not yet come.
@@ -154,7 +158,12 @@ impl<'h> FactorSource<'_, 'h> {
     pub fn radio(&self, keyframe: i64, pair: [RobotId; 2]) -> Option<RadioFactor> {
         let range = self.history.radio.get(keyframe, pair)?;
         let [from, to] = pair.map(|robot| self.body(robot, Stamped::ByClock(pair[0]), range.stamp, 0.0));
-        let variance = range.variance * self.noise_of(pair[0]).shares[2];
+        let of_lasting = if self.noise == NoiseModel::Fair {
+            0.0
+        } else {
+            LASTING_RANGE_ERROR.powi(2) * LASTING_KEYFRAMES
+        };
+        let variance = range.variance * self.noise_of(pair[0]).shares[2] + of_lasting;
         Some(RadioFactor { bodies: [from?, to?], metres: range.metres, variance })
     }
 

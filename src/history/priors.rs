@@ -1,12 +1,13 @@
 //! How far off a real robot's sensors are: the prior of each constant, in one standard deviation.
 
 use super::History;
+use crate::geometry::Vec3;
 use crate::graph::factors::constant::ConstantPrior;
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
 use crate::graph::factors::radio::RADIO_BIAS;
 use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_SCALE};
 use crate::graph::factors::timing::{CAMERA_DELAY, CLOCK, LAG};
-use crate::graph::{Residual, RobotId};
+use crate::graph::{Constant, Residual, RobotId};
 use crate::parameters::Motion;
 use crate::solution::Sensor;
 
@@ -52,9 +53,11 @@ pub fn constant_priors(history: &History, robot: RobotId) -> Vec<ConstantPrior> 
     let (camera, markers) = (&own.camera, &own.markers);
     let (turns, places): (&[usize], &[usize]) =
         if history.motion() == Motion::Planar { (&[2], &[0, 1]) } else { (&[0, 1, 2], &[0, 1, 2]) };
-    let mut add = |is_there: bool, constant, axes, std: f64, calibration: Option<Sensor>| {
+    let mut add = |is_there: bool, constant: Constant, axes, std: f64, calibration: Option<Sensor>| {
         if is_there && (robot < MAX_CALIBRATED || calibration.is_none()) {
-            priors.push(ConstantPrior { robot, constant, axes, std, calibration, repeats: 0.0 });
+            let mean =
+                own.calibration.iter().find(|it| it.0 == constant.name()).map_or(Vec3::zeros(), |it| it.1);
+            priors.push(ConstantPrior { robot, constant, axes, mean, std, calibration, repeats: 0.0 });
         }
     };
     let scale = if history.has_free_scale(robot) { UNKNOWN_SCALE } else { parameters.odometry.scale_std };

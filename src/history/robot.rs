@@ -3,6 +3,7 @@
 use super::camera::CameraLog;
 use super::markers::Markers;
 use super::odometry::OdometryLog;
+use crate::geometry::Vec3;
 use crate::graph::factors::odometry::Drift;
 use crate::observations::{MarkerId, TeammateId};
 use crate::parameters::{Axes, Parameters};
@@ -33,6 +34,8 @@ pub struct RobotLog {
     pub camera: CameraLog,
     pub markers: Markers,
     pub noise: Noise,
+    /// What an earlier run has found its constants to be, by their names.
+    pub calibration: Vec<(String, Vec3)>,
     /// Seconds that are taken off its stamps, and whether what is left of its clock's offset has to be estimated.
     pub time_offset: f64,
     pub has_rough_clock: bool,
@@ -58,6 +61,7 @@ impl RobotLog {
             camera: CameraLog::default(),
             markers: Markers::new(&parameters.model, &parameters.robot(name)),
             noise: Noise { drift: USUAL_DRIFT, is_dead_reckoning: false, shares: [1.0; 3] },
+            calibration: Vec::new(),
             time_offset: parameters.time_offset_of(name),
             has_rough_clock: false,
             is_camera_excluded: false,

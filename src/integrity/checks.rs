@@ -50,6 +50,7 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
                 let is_used = |row: &usize| *row != 1 || history.motion() != Motion::Planar;
                 let used = (0..innovations.len()).filter(is_used).map(|row| innovations[row]);
                 let has_match = history.measurement(found.id).label == Some(to);
+
                 // A tracklet that has walked away from its robot says nothing if the robot is seen elsewhere.
                 if !has_match && to.robot().is_some() && !is_unseen(from, to) {
                     continue;
@@ -81,7 +82,8 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
             if unseen.is_covered {
                 continue;
             }
-            let instead = newcomers(history, from, keyframe, unseen) * unseen.in_view;
+            let instead = newcomers(history, from, keyframe, unseen)
+                * misses.wait([from, unseen.robot], unseen.in_view);
             let check = checks
                 .entry(Channel { from, to: Target::Robot(unseen.robot), sensor: Sensor::Camera })
                 .or_default();
@@ -109,9 +111,7 @@ fn newcomers(history: &History, seer: RobotId, keyframe: i64, unseen: &Unseen) -
         let of_elevation = if history.motion() == Motion::Planar { 1.0 } else { of_angle(0.0) };
         let is_plain =
             first.code.is_none_or(|code| history.robots[unseen.robot].markers.codes.contains(&code));
-        is_plain.then(|| {
-            of_angle(own.direction.angle(&expected)) * of_elevation / camera.null_density(first, |_| false)
-        })
+        is_plain.then(|| of_angle(own.direction.angle(&expected)) * of_elevation / camera.null_density(first))
     };
     camera.look(keyframe).map_or(0.0, |look| look.measurements.clone().filter_map(ratio).sum())
 }

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::association::presence::hazard;
 use crate::graph::RobotId;
 
 /// Runs of misses that are longer than this many keyframes are counted as this long.
@@ -26,6 +27,8 @@ pub struct Misses {
 #[derive(Debug, Clone, Copy, Default)]
 struct Run {
     length: f64,
+    /// The same with the misses near the limits of the view.
+    waited: f64,
     follows_detection: bool,
 }
 
@@ -49,9 +52,17 @@ impl Misses {
         -(1.0 - in_view * (1.0 - goes_on)).ln() / mean.max(1.0)
     }
 
+    /// Counts any miss. Returns the chance that a marker which has been waited for so long turns up just now.
+    pub fn wait(&mut self, pair: [RobotId; 2], in_view: f64) -> f64 {
+        let run = self.open.entry(pair).or_default();
+        run.waited += in_view;
+        in_view * hazard(run.waited - in_view)
+    }
+
     /// Ends a run by a detection.
     pub fn detect(&mut self, pair: [RobotId; 2]) {
-        let run = self.open.insert(pair, Run { length: 0.0, follows_detection: true }).unwrap_or_default();
+        let run =
+            self.open.insert(pair, Run { follows_detection: true, ..Run::default() }).unwrap_or_default();
         self.count(run.length as usize, run.follows_detection);
     }
 
@@ -60,6 +71,11 @@ impl Misses {
         if let Some(run) = self.open.remove(&pair).filter(|it| it.length > EDGE) {
             self.reached[usize::from(run.follows_detection)].iter_mut().for_each(|count| *count += 1.0);
         }
+    }
+
+    /// Whether over a tenth of the detections are followed by a whole keyframe without one.
+    pub fn is_flickering(&self) -> bool {
+        10.0 * self.reached[1][1] > self.reached[1][0]
     }
 
     /// Keeps only the open runs of these pairs.

@@ -65,6 +65,8 @@ pub struct Exclusion {
     pub since: i64,
     /// Whether it was only missed, as when something hides a marker.
     pub is_absent: bool,
+    /// Whether only one robot's own camera has spoken against it.
+    pub is_unwitnessed: bool,
     /// For a link, what was on one side of it.
     pub side: BTreeSet<Target>,
 }
@@ -154,7 +156,10 @@ impl Monitor {
         let sum = self.sums.entry(channel).or_insert(Sum { turned_at: history.span[1], ..Sum::default() });
         // One landmark that does not fit has more likely moved, and has a test of its own.
         let most = if channel.to.robot().is_some() { 2.0 * history.threshold() } else { ONE_EVENT };
-        sum.of_misfits = (sum.of_misfits + check.of_misfits).clamp(0.0, most);
+        // A detector that flickers also misreads, and one misread can look like several events at once.
+        let of_step =
+            if self.misses.is_flickering() { check.of_misfits.min(ONE_EVENT) } else { check.of_misfits };
+        sum.of_misfits = (sum.of_misfits + of_step).clamp(0.0, most);
         sum.of_misses = if check.has_match { 0.0 } else { (sum.of_misses + check.of_misses).min(most) };
         check.has_match && sum.total() == 0.0
     }
@@ -226,7 +231,12 @@ impl Monitor {
                 } else {
                     BTreeSet::new()
                 };
-                exclusions.push(Exclusion { source: **source, since, is_absent, side });
+                let is_unwitnessed = self.sums.keys().all(|it| {
+                    !is_member(it.from)
+                        || **source == Source::Sensor(it.from, Sensor::Odometry)
+                            && it.sensor == Sensor::Camera
+                });
+                exclusions.push(Exclusion { source: **source, since, is_absent, is_unwitnessed, side });
             }
         }
         let explained = self

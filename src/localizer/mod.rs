@@ -19,6 +19,8 @@ use inquiry::Inquiry;
 use preview::Preview;
 use stream::LEAP;
 pub(crate) use stream::{Event, Stream};
+#[doc(hidden)]
+pub use team::Memory;
 use team::Team;
 
 use crate::geometry::{Pose, Stamp, is_finite};
@@ -229,6 +231,18 @@ impl Localizer {
         self.team.forget(robot);
         self.withdraw(robot, &Reason::Restarted("it was forgotten on request"));
         true
+    }
+
+    /// The links and calibrations of the teammates that are localized.
+    #[doc(hidden)]
+    pub fn memory(&self) -> Memory {
+        self.team.memory(&self.solution)
+    }
+
+    /// Takes an earlier run's memory, before any data. Sightings or ranges have to confirm its links.
+    #[doc(hidden)]
+    pub fn recall(&mut self, memory: Memory) {
+        self.team.recall(memory);
     }
 
     /// Changes the limits from the next update on.

@@ -77,6 +77,7 @@ const FIELDS: &[(&str, &str)] = &[
          float32[3] orientation_variance\nfloat32[3] velocity_variance\nuint8 reset_counter\nint8 quality\n",
     ),
     ("mutual_localization/SightingArray", include_str!("../../msg/SightingArray.msg")),
+    ("mutual_localization/OrientedSightingArray", include_str!("../../msg/OrientedSightingArray.msg")),
     ("mutual_localization/RangeArray", include_str!("../../msg/RangeArray.msg")),
     ("mutual_localization/BearingArray", include_str!("../../msg/BearingArray.msg")),
     ("mutual_localization/Certificate", include_str!("../../msg/Certificate.msg")),

@@ -28,7 +28,8 @@ pub use geometry::{
 };
 pub use markers::{Marker, MarkerArray};
 pub use ours::{
-    BearingArray, CertificateMessage, Correspondence, CorrespondenceArray, RangeArray, SightingArray, TfClaim,
+    BearingArray, CertificateMessage, Correspondence, CorrespondenceArray, OrientedSightingArray, RangeArray,
+    SightingArray, TfClaim,
 };
 pub use px4::VehicleOdometry;
 pub use sensors::{CameraInfo, CompressedImage, Image, RegionOfInterest};
@@ -103,6 +104,7 @@ message_types! {
     IsaacTagArray = "isaac_ros_apriltag_interfaces/msg/AprilTagDetectionArray",
     Detection2DArray = "vision_msgs/msg/Detection2DArray" by Detection2DArray::decode_any_layout,
     SightingArray = "mutual_localization/msg/SightingArray",
+    OrientedSightingArray = "mutual_localization/msg/OrientedSightingArray",
     RangeArray = "mutual_localization/msg/RangeArray",
     BearingArray = "mutual_localization/msg/BearingArray",
     CorrespondenceArray = "mutual_localization/msg/CorrespondenceArray",

@@ -27,6 +27,15 @@ pub struct SightingArray {
 }
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct OrientedSightingArray {
+    pub sightings: SightingArray,
+    pub orientations: Vec<[f64; 4]>,
+    pub tilt_stds: Vec<f32>,
+    pub roll_stds: Vec<f32>,
+    pub mirror_chances: Vec<f32>,
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 pub struct RangeArray {
     pub header: Header,
     pub names: Vec<String>,

@@ -9,7 +9,7 @@ use tokio::sync::mpsc::Sender;
 use super::publisher::Publisher;
 use super::subscription::Serialized;
 use super::worker::Event;
-use crate::messages::{Message, RosMessage, SightingArray};
+use crate::messages::{Message, RosMessage};
 use crate::pipeline::{Camera, Role};
 use crate::vision::VisionError;
 
@@ -94,7 +94,7 @@ impl Detector {
         }
     }
 
-    fn detect(&mut self, message: &Serialized) -> Result<Option<SightingArray>, String> {
+    fn detect(&mut self, message: &Serialized) -> Result<Option<Message>, String> {
         let message =
             Message::decode(message.type_name, &message.bytes).map_err(|error| error.to_string())?;
         let sighting =
@@ -107,7 +107,7 @@ impl Detector {
         if let Some(image) = sighting.annotated {
             self.debug_image.publish(&image.encode());
         }
-        Ok(Some(sighting.detected))
+        Ok(Some(sighting.detected.into()))
     }
 }
 

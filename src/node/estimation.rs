@@ -6,11 +6,13 @@ use std::sync::mpsc::Receiver;
 
 use tokio::sync::mpsc::Sender;
 
+use super::state_file::StateFile;
 use super::worker::Event;
 use crate::pipeline::{Estimator, Job};
 
 pub(super) struct Estimation {
     pub(super) estimator: Estimator,
+    pub(super) state_file: Option<StateFile>,
     pub(super) jobs: Receiver<Job>,
     pub(super) worker: Sender<Event>,
 }
@@ -28,11 +30,17 @@ impl Estimation {
             }
             let outcome = catch_unwind(AssertUnwindSafe(|| self.estimator.run(&job, next.is_none())));
             has_failed = outcome.is_err();
+            if let (Some(file), Ok(Some(_))) = (&mut self.state_file, &outcome) {
+                file.keep(|| self.estimator.memory());
+            }
             if let Some(event) =
                 outcome.map_or(Some(Event::EstimatorFailed), |report| report.map(Event::Report))
             {
                 _ = self.worker.blocking_send(event);
             }
         }
+        self.state_file
+            .into_iter()
+            .for_each(|file| file.close((!has_failed).then(|| self.estimator.memory())));
     }
 }

@@ -54,7 +54,11 @@ impl Listener {
             tracing::info!("listening to {topic}");
             _ = self.worker.try_send(Event::Expect(input));
         }
+        let oriented = subscription.input.oriented();
         self.subscriptions.push(subscription);
+        if let Some(input) = oriented {
+            self.subscriptions.push(Subscription::new(&mut self.node, input)?);
+        }
         Ok(())
     }
 

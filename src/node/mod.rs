@@ -13,6 +13,7 @@ mod logging;
 mod parameter_services;
 mod publisher;
 mod rosout;
+mod state_file;
 mod subscription;
 mod topics;
 mod worker;
@@ -27,13 +28,15 @@ use tokio::task::JoinSet;
 
 use crate::messages::{
     AprilTagDetectionArray, BearingArray, CorrespondenceArray, Detection2DArray, Image, IsaacTagArray,
-    MarkerArray, RosMessage, SightingArray, TeammateStateArray, TfClaim, TfMessage, TreeClaim,
+    MarkerArray, OrientedSightingArray, RosMessage, SightingArray, TeammateStateArray, TfClaim, TfMessage,
+    TreeClaim,
 };
 use crate::parameters::Parameters;
 use crate::parameters::vision::DetectorType;
+use crate::parameters::wiring::with_name;
 use crate::pipeline::{
     CLAIMS_TOPIC, CORRESPONDENCES_TOPIC, Camera, Input, MARKERS_TOPIC, OLD_CLAIMS_TOPIC, Pipeline, Role,
-    STATES_TOPIC, TF_TOPIC, TICK,
+    STATES_TOPIC, TF_TOPIC, TICK, oriented_topic,
 };
 use arguments::Arguments;
 use detector::Detector;
@@ -41,6 +44,7 @@ use diagnostics::Diagnostics;
 use estimation::Estimation;
 use listener::Listener;
 use publisher::Publisher;
+use state_file::StateFile;
 use worker::Worker;
 
 /// When a topic has two types, r2r 0.9.7 reads the entry after it in the sorted list of topics, and past
@@ -113,7 +117,12 @@ fn build(arguments: Arguments) -> anyhow::Result<(Listener, Worker, Estimation, 
     if observer != arguments.name {
         pipeline.await_other_nodes();
     }
-    let (cameras, estimator) = (pipeline.take_cameras(), pipeline.take_estimator().context("no estimator")?);
+    let (cameras, mut estimator) =
+        (pipeline.take_cameras(), pipeline.take_estimator().context("no estimator")?);
+    let state_path = parameters.wiring.state_file.as_deref().filter(|path| !path.is_empty());
+    let open = |path| StateFile::open(with_name(path, &observer).as_ref(), &observer);
+    let (state_file, memory) = state_path.map(open).transpose()?.unzip();
+    memory.flatten().into_iter().for_each(|memory| estimator.recall(memory));
     if let Some(problem) = missing_detections(&parameters) {
         bail!("parameter `detector.type`: {problem}");
     }
@@ -127,7 +136,7 @@ fn build(arguments: Arguments) -> anyhow::Result<(Listener, Worker, Estimation, 
     let publishers = publishers(&mut node, &arguments, &parameters)?;
     let diagnostics = Diagnostics::new(&mut node, &observer)?;
     let worker = Worker { pipeline, events, jobs, finds, publishers, diagnostics, lost: 0 };
-    let estimation = Estimation { estimator, jobs: queued_jobs, worker: sender.clone() };
+    let estimation = Estimation { estimator, state_file, jobs: queued_jobs, worker: sender.clone() };
     let mut listener = Listener {
         node,
         arguments,
@@ -172,6 +181,10 @@ fn publishers(
     ];
     if parameters.vision.detector.kind != DetectorType::Sightings {
         outputs.push((&parameters.wiring.topics.sightings, SightingArray::TYPE));
+    }
+    let oriented = oriented_topic(&parameters.wiring.topics.sightings);
+    if parameters.vision.detector.gives_orientations() {
+        outputs.push((&oriented, OrientedSightingArray::TYPE));
     }
     let mut publishers = HashMap::new();
     for (topic, type_name) in outputs {

@@ -15,7 +15,7 @@ use super::logging::printable;
 use super::publisher::Publisher;
 use super::subscription::Serialized;
 use crate::geometry::Stamp;
-use crate::messages::{Message, SightingArray};
+use crate::messages::Message;
 use crate::observations::TeammateId;
 use crate::parameters::Limits;
 use crate::pipeline::{CORRESPONDENCES_TOPIC, Finding, Input, Job, Output, Pipeline, Report, teammate_topic};
@@ -31,7 +31,7 @@ pub(super) enum Event {
     /// What a camera's thread made of a message, and how many it passed over before.
     Detected {
         input: Arc<Input>,
-        found: Result<SightingArray, String>,
+        found: Result<Message, String>,
         dropped: u64,
         warning: Option<String>,
     },
@@ -89,7 +89,7 @@ impl Worker {
                     self.pipeline.set_camera_warning(&input, warning);
                 }
                 self.pipeline.count_dropped(&input, dropped);
-                self.push(&input, found.map(Message::from));
+                self.push(&input, found);
             }
             Event::Report(report) => {
                 let outputs = self.pipeline.apply(report);

@@ -67,6 +67,17 @@ pub enum DetectorType {
     None,
 }
 
+impl Detector {
+    /// Whether it finds how tags are turned.
+    pub fn gives_orientations(&self) -> bool {
+        self.tag_size.is_some()
+            && matches!(
+                self.kind,
+                DetectorType::Apriltag | DetectorType::ApriltagMsgs | DetectorType::IsaacRosApriltag
+            )
+    }
+}
+
 impl DetectorType {
     /// Whether it starts from pixels, and so needs a calibration.
     pub fn has_cameras(self) -> bool {

@@ -29,6 +29,8 @@ pub struct Wiring {
     pub publish_tf: bool,
     /// Transforms are dated this many seconds ahead, so that they hold until the next.
     pub transform_tolerance: f64,
+    /// Where the node keeps what it has learnt, for its next start. It may hold `{name}`.
+    pub state_file: Option<String>,
 }
 
 impl Default for Wiring {
@@ -42,6 +44,7 @@ impl Default for Wiring {
             teammate_body_frame: String::new(),
             publish_tf: true,
             transform_tolerance: 0.0,
+            state_file: None,
         }
     }
 }

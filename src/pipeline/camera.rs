@@ -1,9 +1,9 @@
 //! A camera's messages in, bearings out.
 
-use super::sighting_array;
+use super::oriented_sighting_array;
 use crate::geometry::Pose;
 use crate::messages::{
-    BearingArray, CameraInfo, Detection2D, Header, Image, IsaacTag, Message, SightingArray,
+    BearingArray, CameraInfo, Detection2D, Header, Image, IsaacTag, Message, OrientedSightingArray,
 };
 use crate::observations::{Bearing, MarkerId, View};
 use crate::parameters::Parameters;
@@ -14,8 +14,8 @@ use crate::vision::{self, BoxPixels, Detection, FrontEnd, RawImage, TagPixels, V
 pub struct Sighting {
     /// In the camera's optical frame.
     pub bearings: BearingArray,
-    /// The same with the view, and any ranges and ids: what the pipeline takes.
-    pub detected: SightingArray,
+    /// The same with the view, and any ranges, ids and orientations: what the pipeline takes.
+    pub detected: OrientedSightingArray,
     /// The image with the markers drawn in, if that was asked for.
     pub annotated: Option<Image>,
 }
@@ -129,7 +129,7 @@ impl Camera {
         let bearings: Vec<Bearing> = detections.iter().map(bearing).collect();
         let directions = detections.iter().map(|found| found.direction.into_inner().into()).collect();
         Sighting {
-            detected: sighting_array(header.clone(), &view, &bearings),
+            detected: oriented_sighting_array(header.clone(), &view, &bearings),
             bearings: BearingArray { header, directions, tracks: Vec::new() },
             annotated,
         }
@@ -140,9 +140,11 @@ fn tag_pixels(centre: [f64; 2], corners: [[f64; 2]; 4], id: i32) -> TagPixels {
     TagPixels { centre, corners, id: marker_id(id) }
 }
 
-/// Isaac ROS crosses the diagonals by their slopes, so its centre is NaN when one of them is upright.
+/// Isaac ROS lists the corners backwards. It crosses the diagonals by their slopes, so its centre is NaN when one of
+/// them is upright.
 fn isaac_pixels(tag: &IsaacTag) -> TagPixels {
-    let corners = tag.corners.map(|[x, y, _]| [x, y]);
+    let mut corners = tag.corners.map(|[x, y, _]| [x, y]);
+    corners.reverse();
     let centre = [0, 1].map(|axis| match tag.center[axis] {
         given if given.is_finite() => given,
         _ => corners.iter().map(|corner| corner[axis]).sum::<f64>() / 4.0,

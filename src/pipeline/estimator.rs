@@ -1,7 +1,7 @@
 //! The slow end of the pipeline. The node runs it on a thread of its own, so that no transform waits for an update.
 
 use super::{Datum, Role};
-use crate::localizer::{Localizer, Rejected};
+use crate::localizer::{Localizer, Memory, Rejected};
 use crate::observations::TeammateId;
 use crate::parameters::Limits;
 use crate::solution::{Solution, Verdict};
@@ -58,6 +58,16 @@ impl Estimator {
         let is_due = job.is_awaited || refusal.is_some() || solution.is_some() || !moved.is_empty();
         let has_reset = matches!(job.task, Task::Reset);
         is_due.then_some(Report { done: job.number, refusal, has_reset, solution, moved })
+    }
+
+    /// What it has learnt, for its next start.
+    pub fn memory(&self) -> Memory {
+        self.0.memory()
+    }
+
+    /// Takes that of an earlier run, before any job.
+    pub fn recall(&mut self, memory: Memory) {
+        self.0.recall(memory);
     }
 
     fn perform(&mut self, task: &Task) -> Result<(), Rejected> {

@@ -2,8 +2,8 @@
 
 use crate::messages::{
     AprilTagDetectionArray, BearingArray, CameraInfo, CompressedImage, Detection2DArray, Image,
-    IsaacTagArray, Odometry, PoseStamped, PoseWithCovarianceStamped, RangeArray, RosMessage, SightingArray,
-    TfClaim, TfMessage, TransformStamped, TreeClaim, VehicleOdometry,
+    IsaacTagArray, Odometry, OrientedSightingArray, PoseStamped, PoseWithCovarianceStamped, RangeArray,
+    RosMessage, SightingArray, TfClaim, TfMessage, TransformStamped, TreeClaim, VehicleOdometry,
 };
 use crate::observations::TeammateId;
 use crate::parameters::Parameters;
@@ -57,7 +57,7 @@ impl Role {
         match self {
             Self::Observer => &ODOMETRY[..ODOMETRY.len() - 1],
             Self::Teammate(_) => ODOMETRY,
-            Self::Sightings(_) => &[SightingArray::TYPE],
+            Self::Sightings(_) => &[SightingArray::TYPE, OrientedSightingArray::TYPE],
             Self::Ranges(_) => &[RangeArray::TYPE],
             Self::Bearings => &[BearingArray::TYPE],
             Self::Image(_) => &[Image::TYPE, CompressedImage::TYPE],
@@ -111,6 +111,19 @@ pub struct Input {
     pub topic: String,
     /// What it carries.
     pub role: Role,
+}
+
+impl Input {
+    /// For a topic of sightings, the one that has the same frames with the tags' orientations.
+    pub fn oriented(&self) -> Option<Self> {
+        matches!(self.role, Role::Sightings(_))
+            .then(|| Self { topic: oriented_topic(&self.topic), role: self.role.clone() })
+    }
+}
+
+/// Where the frames of a topic of sightings are repeated with orientations. Older nodes know only the former.
+pub fn oriented_topic(sightings: &str) -> String {
+    format!("{sightings}/oriented")
 }
 
 /// What a teammate may share besides its odometry.

@@ -29,8 +29,8 @@ use std::collections::{BTreeMap, VecDeque};
 pub use camera::{Camera, Sighting};
 pub use estimator::{Estimator, Job, Report};
 pub use health::Finding;
-pub use input::{Input, Role, beside, camera_inputs, own_inputs, shared_inputs};
-pub use intake::{Datum, Intake, sighting_array};
+pub use input::{Input, Role, beside, camera_inputs, oriented_topic, own_inputs, shared_inputs};
+pub use intake::{Datum, Intake, oriented_sighting_array, sighting_array};
 pub use output::{
     CLAIMS_TOPIC, CORRESPONDENCES_TOPIC, MARKERS_TOPIC, OLD_CLAIMS_TOPIC, Output, STATES_TOPIC, TF_TOPIC,
     teammate_topic,

@@ -34,7 +34,7 @@ pub struct Output {
 }
 
 impl Output {
-    pub(super) fn new(topic: &str, message: impl Into<Message>) -> Self {
+    pub(crate) fn new(topic: &str, message: impl Into<Message>) -> Self {
         Self { topic: topic.into(), message: message.into() }
     }
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use super::clock_offset::ClockOffset;
 use super::estimator::{Job, Task};
 use super::recent::{Arrival, RecentPoses};
-use super::{Datum, Output, Pipeline, Role, Teammate, WaitingPose};
+use super::{Datum, Pipeline, Role, Teammate, WaitingPose};
 use crate::geometry::{Pose, Stamp};
 use crate::messages::TwistWithCovariance;
 use crate::observations::{MAX_TEAMMATES, TeammateId};
@@ -46,9 +46,7 @@ impl Pipeline {
             Datum::Frame(None, _, ref bearings, _) => {
                 self.has_seen_marker |= !bearings.is_empty();
                 if !self.broadcaster.stands_alone {
-                    let topic = &self.parameters.wiring.topics.sightings;
-                    self.outputs
-                        .extend(self.intake.to_publish(&datum).map(|array| Output::new(topic, array)));
+                    self.outputs.extend(self.intake.to_publish(&datum));
                 }
                 self.submit(Task::Add(datum));
             }

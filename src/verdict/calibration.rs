@@ -15,7 +15,7 @@ use crate::graph::factors::timing::{CAMERA_DELAY, LAG};
 use crate::graph::{Constant, Filter, Kernel, Key, Linearized, Residual, RobotId};
 use crate::history::{History, OBSERVER};
 use crate::solution::Sensor;
-use crate::statistics::MISREAD_RATE;
+use crate::statistics::CLEAR_ODDS;
 
 /// A calibration leaves this share of the error that a sensor has without one.
 const CALIBRATED: f64 = 0.1;
@@ -39,8 +39,8 @@ pub fn calibrated(history: &History, group: &Group) -> Tracker {
 
 /// The same for any filter whose constants have these priors.
 pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], is_trusted: bool) {
-    // A tag's size and a camera's clock are set apart from its calibration.
-    const APART: [Constant; 2] = [RANGE_SCALE, CAMERA_DELAY];
+    // A tag's size, a camera's clock and its lens are each set apart from its mounting.
+    const APART: [Constant; 3] = [RANGE_SCALE, CAMERA_DELAY, FOCAL_LENGTH];
     let sensors = [Sensor::Camera, Sensor::Odometry, Sensor::Radio].map(|it| (it, None));
     for (sensor, apart) in APART.map(|it| (Sensor::Camera, Some(it))).into_iter().chain(sensors) {
         let mut rows = Vec::new();
@@ -48,7 +48,7 @@ pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], is_trusted: bool) {
             it.calibration == Some(sensor) && Some(it.constant).filter(|it| APART.contains(it)) == apart
         }) {
             for (axis, column) in filter.values.get(prior.key()).into_iter().flat_map(|it| it.columns()) {
-                let residual = prior.residual(filter.values.value(prior.key()).vector[axis]);
+                let residual = prior.residual(&filter.values.value(prior.key()).vector, axis);
                 rows.push(Row { columns: vec![(column, 1.0)], residual, std: prior.std });
             }
         }
@@ -62,7 +62,7 @@ pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], is_trusted: bool) {
         };
         let before: f64 = rows.iter().zip(&factors).map(unseen).sum();
         // Radios are mostly used as they leave the factory.
-        let prior_odds = if is_trusted && sensor != Sensor::Radio { -MISREAD_RATE.ln() } else { 0.0 };
+        let prior_odds = if is_trusted && sensor != Sensor::Radio { CLEAR_ODDS } else { 0.0 };
         filter.mix(&factors, |after| 1.0 / (1.0 + (before - after - prior_odds).exp()));
     }
     filter.recentre();
@@ -92,7 +92,7 @@ impl Row {
 fn scale_differences(filter: &Filter, priors: &[ConstantPrior]) -> Vec<Row> {
     let scale = |prior: &ConstantPrior| {
         let variable = filter.values.get(prior.key())?;
-        Some((variable.column, prior.residual(variable.value.vector.x), prior.std))
+        Some((variable.column, prior.residual(&variable.value.vector, 0), prior.std))
     };
     let scales: Vec<_> =
         priors.iter().filter(|it| it.constant == SCALE && it.std < 1.0).filter_map(scale).collect();

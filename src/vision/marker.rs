@@ -3,7 +3,7 @@
 use super::square::{Square, TagSize};
 use super::{Calibration, Pixel};
 use crate::geometry::{Direction, Pose, Stamp};
-use crate::observations::{Bearing, MarkerId, Range};
+use crate::observations::{Bearing, MarkerId, Orientation, Range};
 
 /// A tag in the AprilTag library's own coordinates, which `apriltag_msgs` passes on unchanged: the
 /// centre of the first pixel is (0.5, 0.5).
@@ -11,7 +11,7 @@ use crate::observations::{Bearing, MarkerId, Range};
 pub struct TagPixels {
     /// Where the diagonals cross in the image.
     pub centre: [f64; 2],
-    /// In order around the tag.
+    /// For whoever reads the tag: bottom left, bottom right, top right and top left.
     pub corners: [[f64; 2]; 4],
     /// Its code.
     pub id: Option<MarkerId>,
@@ -36,6 +36,8 @@ pub struct Detection {
     pub direction: Direction,
     /// To its centre, with `detector.tag_size`.
     pub range: Option<Range>,
+    /// In the optical frame, with `detector.tag_size`.
+    pub orientation: Option<Orientation>,
     /// Its code, with `detector.use_ids`.
     pub id: Option<MarkerId>,
 }
@@ -43,7 +45,10 @@ pub struct Detection {
 impl Detection {
     /// What the estimator takes of it, seen at this time by the camera with this mounting.
     pub fn bearing(&self, stamp: Stamp, body_from_camera: Pose) -> Bearing {
-        Bearing::new(stamp, body_from_camera, self.direction, None).with_range(self.range).with_id(self.id)
+        Bearing::new(stamp, body_from_camera, self.direction, None)
+            .with_range(self.range)
+            .with_id(self.id)
+            .with_orientation(self.orientation)
     }
 }
 
@@ -81,15 +86,16 @@ impl Marker {
     /// `None` outside the part of the image where the lens model holds.
     pub(super) fn detection(&self, calibration: &Calibration, size: Option<TagSize>) -> Option<Detection> {
         let of_square = |square: Square| {
-            let range = size.and_then(|size| square.range(size, calibration));
-            Some((calibration.project(&square.centre)?, square.centre, range))
+            let pose = size.and_then(|size| square.pose(size, calibration));
+            Some((calibration.project(&square.centre)?, square.centre, pose))
         };
         let from_corners = match self.outline {
             Outline::Corners(corners) => Square::from_corners(corners, calibration).and_then(of_square),
             Outline::Circle { .. } => None,
         };
-        let (pixel, direction, range) =
+        let (pixel, direction, pose) =
             from_corners.or_else(|| Some((self.pixel, calibration.unproject(self.pixel)?, None)))?;
-        Some(Detection { pixel, direction, range, id: self.id })
+        let (range, orientation) = pose.unzip();
+        Some(Detection { pixel, direction, range, orientation: orientation.flatten(), id: self.id })
     }
 }

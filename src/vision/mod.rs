@@ -13,6 +13,7 @@ mod marker;
 mod mask;
 mod picture;
 mod square;
+mod tag_orientation;
 mod tags;
 
 pub use camera::{Calibration, CameraInfo, Roi};

@@ -6,9 +6,10 @@
 
 use nalgebra::{Matrix3x2, Vector2};
 
+use super::tag_orientation::Corners;
 use super::{Calibration, Pixel};
 use crate::geometry::{Direction, Vec3};
-use crate::observations::Range;
+use crate::observations::{Orientation, Range};
 
 /// What is known of the printed tags.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -22,7 +23,7 @@ pub(super) struct TagSize {
 /// A square as a camera sees it.
 pub(super) struct Square {
     pub centre: Direction,
-    /// In order around it, of any length and sign.
+    /// In order around it from the second, of any length and sign.
     corners: [Vec3; 4],
 }
 
@@ -48,8 +49,8 @@ impl Square {
         Some(Self { centre: Direction::try_new(centre * centre.dot(&roughly).signum(), 0.0)?, corners })
     }
 
-    /// The distance to its centre, with the standard deviation that the corners' noise gives it.
-    pub fn range(&self, size: TagSize, calibration: &Calibration) -> Option<Range> {
+    /// The distance to its centre and how it is turned, with the standard deviations that the corners' noise gives them.
+    pub fn pose(&self, size: TagSize, calibration: &Calibration) -> Option<(Range, Option<Orientation>)> {
         let centre = self.centre.into_inner();
         let [a, b, c, d] = self.corners.map(|corner| corner / corner.dot(&centre) - centre);
         // Perspective makes one half of a diagonal longer than the other. The slope at the centre is
@@ -63,7 +64,15 @@ impl Square {
         // Each column of the Jacobian is the mean of two corners.
         let noise = size.corner_noise * self.pixel_angle(&unshortened.normalize(), calibration)?;
         let std = metres * noise / std::f64::consts::SQRT_2 / unshortened.norm();
-        Some(Range::new(metres, Some(std))).filter(Range::is_valid)
+        let range = Some(Range::new(metres, Some(std))).filter(Range::is_valid)?;
+
+        // What the shortened direction lacks of its length points along the line of sight.
+        let (across, shortened) = (jacobian / unshortened.norm(), Vector2::new(-sine, cosine));
+        let along = (1.0 - (across * shortened).norm_squared()).max(0.0).sqrt();
+        let [first, second] = [0, 1].map(|it| across.column(it) + centre * (along * shortened[it]));
+        let axes = [first + second, first - second].map(|axis| axis.normalize());
+        let corners = Corners { centre, rays: [d, a, b, c].map(|it| (it + centre).normalize()), noise };
+        Some((range, corners.orientation(axes, 2.0 * metres / size.edge)))
     }
 
     /// The standard deviation of a ray near the centre along `axis`, for one pixel of noise.

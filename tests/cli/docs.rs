@@ -43,6 +43,25 @@ fn every_flag_and_json_field_is_documented() {
 }
 
 #[test]
+fn the_tutorials_commands_print_what_it_shows_but_for_their_numbers() {
+    let (desk, text, mut count) = (Desk::empty(), page("tutorial.md"), 0);
+    let words =
+        |text: &str| text.replace(|it: char| it.is_ascii_digit() || it.is_whitespace() || it == '-', "");
+    for block in text.split("```console\n").skip(1).filter_map(|rest| Some(rest.split_once("```")?.0)) {
+        for (command, shown) in block.split("$ mutloc ").skip(1).filter_map(|step| step.split_once('\n')) {
+            let printed = desk.ok(command).stdout;
+            assert_eq!(words(&printed), words(shown), "mutloc {command}:\n{printed}");
+            count += 1;
+        }
+        if !desk.path("team.yaml").exists() {
+            let parameters = text.split_once("```yaml\n").unwrap().1.split_once("```").unwrap().0;
+            std::fs::write(desk.path("team.yaml"), parameters).unwrap();
+        }
+    }
+    assert_eq!(count, 3);
+}
+
+#[test]
 fn every_link_leads_somewhere() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
     let pages = listing(&root.join("docs")).into_iter().filter(|name| name.ends_with(".md"));

@@ -7,6 +7,7 @@ mod input;
 mod integrity;
 mod live;
 mod loose;
+mod restart;
 mod setup;
 mod tracks;
 mod undecidable;

@@ -65,7 +65,7 @@ def solve_all(kind, observers="12345"):
 
 def test_mrclam_tracks():
     found, _ = solve_all("tracks")
-    assert len(found) >= 17
+    assert len(found) >= 19
     assert np.median(found) <= 0.04
     assert found.max() <= 0.25
 
@@ -77,6 +77,14 @@ def test_mrclam_loose_detections_among_landmarks(observers, least):
     assert found.max() <= 0.5
     if len(found) < least:
         pytest.xfail(f"among landmarks {len(found)} teammates are found, where {least} can be")
+
+
+def test_mrclam_is_followed_among_its_landmarks(tmp_path):
+    recording = Inputs(DATA, tmp_path).mrclam("robot1", 1, shared=True, landmarks=True)
+    total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    print(f"landmarks: {total.share:.0%} of the time, {total.wrong} poses over 1 m off")
+    assert total.share >= 0.4
+    assert total.wrong == 0
 
 
 def with_decoys(source, folder, generator):

@@ -5,6 +5,7 @@ mod calibration_files;
 mod cameras;
 mod encodings;
 mod film;
+mod orientations;
 mod photos;
 mod probe;
 mod ranges;

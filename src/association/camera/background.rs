@@ -93,6 +93,10 @@ impl Background {
             let heir = links.iter().find(|link| {
                 own.map_or(taken[link.0] < 1.0 && link.1 > measurement.birth, |own| own == link.0)
             });
+            // Which of several lamps it is may be unknown, and yet it is known to be a lamp.
+            let (birth, kinds) = (measurement.birth, self.conditions.kinds);
+            let of_kind =
+                |kind: usize| birth * kinds[kind] + links.iter().map(|link| link.2[kind]).sum::<f64>();
             let motion = match heir {
                 Some(&(object, density, by_kind)) => {
                     self.learn(object);
@@ -107,14 +111,21 @@ impl Background {
                             > SAME_OBJECT_ODDS;
                     measurement.previous = is_sure.then_some(self.objects[object].last);
                     taken[object] = 1.0;
+                    let others = std::array::from_fn(|kind| {
+                        (of_kind(kind) - by_kind[kind] - birth * kinds[kind]).max(0.0)
+                    });
                     self.objects[object].motion.updated(
                         (measurement, view.0),
-                        by_kind,
-                        total - density,
+                        [by_kind, others],
+                        birth,
                         &self.conditions,
                     )
                 }
-                None => Stranger::new(measurement, view.0, &self.conditions),
+                None => {
+                    let mut new = Stranger::new(measurement, view.0, &self.conditions);
+                    new.weights = std::array::from_fn(|kind| of_kind(kind) / total);
+                    new
+                }
             };
             (measurement.is_fixed, measurement.inverse_range) = (motion.weights[0], motion.inverse_range());
             let is_lone = heir.is_none() && measurement.detections.len() == 1;

@@ -52,8 +52,7 @@ impl Births {
                 log_ranges = [log_ranges[0] + 1.0, log_ranges[1] + offset, log_ranges[2] + offset * offset];
             }
             if measurement.robot().is_none() {
-                births[measurement.arrival as usize] +=
-                    measurement.birth / log.null_density(measurement, |_| false);
+                births[measurement.arrival as usize] += measurement.birth / log.null_density(measurement);
                 measurement.code.into_iter().for_each(|code| *self.codes.entry(code).or_default() += 1);
             }
         }

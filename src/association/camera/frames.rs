@@ -19,7 +19,7 @@ const RANGE_NOISE: f64 = 0.05;
 /// The share that no mean of a camera's ranges is better than, since their errors last.
 const LEAST_RANGE_NOISE: f64 = 0.005;
 /// Two objects within this many standard deviations of a detection are mixed up from frame to frame.
-const RESOLVED_SIGMAS: f64 = 4.0;
+pub(super) const RESOLVED_SIGMAS: f64 = 4.0;
 /// In metres: lights that are closer than this are on one robot.
 const MARKER_SPAN: f64 = 0.2;
 /// The chance that an orientation is a mirror solution, where its source does not say.

@@ -2,15 +2,17 @@
 
 mod background;
 mod births;
+mod crowds;
 mod frames;
 mod stranger;
 mod tracklets;
 
 use background::Background;
 use births::Births;
+use crowds::Crowds;
 use frames::FrameQueue;
 pub use frames::{Reading, Resolution, measurement, merge_close};
-pub use stranger::log_density_as_stranger;
+pub use stranger::{Stranger, log_density_as_stranger};
 use tracklets::Linker;
 
 use crate::geometry::{Stamp, Vec3};
@@ -49,6 +51,7 @@ pub struct CameraFrontEnd {
     /// One for each class of odometry that is still in question, the likeliest last.
     backgrounds: Vec<Background>,
     births: Births,
+    crowds: Crowds,
     looks_since_learning: usize,
     stated_noise: f64,
 
@@ -77,6 +80,7 @@ impl CameraFrontEnd {
             linker: Linker::new(noise, level_only),
             backgrounds: ODOMETRY_CLASSES.map(background).into(),
             births: Births::default(),
+            crowds: Crowds::default(),
             looks_since_learning: 0,
             stated_noise: noise,
 
@@ -168,7 +172,10 @@ impl CameraFrontEnd {
         self.backgrounds.retain(|background| background.log_likelihood > best - RULED_OUT);
 
         let first = log.end();
-        for (index, (_, measurement)) in (first..).zip(measurements) {
+        let mut measurements: Vec<_> = measurements.into_iter().map(|it| it.1).collect();
+        self.crowds.mark(&mut measurements, keyframe.index, Resolution { noise, ..self.resolution() });
+        log.is_cluttered = self.crowds.is_cluttered();
+        for (index, measurement) in (first..).zip(measurements) {
             measurement
                 .previous
                 .and_then(|it| log.get_mut(it))
@@ -294,6 +301,7 @@ impl CameraFrontEnd {
     pub fn restart(&mut self) {
         self.last_linked = None;
         self.linker.restart();
+        self.crowds.restart();
         self.backgrounds.iter_mut().for_each(Background::restart);
     }
 }

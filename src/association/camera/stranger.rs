@@ -123,23 +123,24 @@ impl Stranger {
         })
     }
 
-    /// The object after a measurement. It is this one with weights `continued`, or a new one with weight `fresh`.
+    /// The object after a measurement. It is this one with weights `continued`, another that the camera knows with
+    /// weights `others`, or a new one with weight `fresh`.
     pub fn updated(
         &self,
         (measurement, keyframe): (&Measurement, &Keyframe),
-        continued: PerKind,
+        [continued, others]: [PerKind; 2],
         fresh: f64,
         conditions: &Conditions,
     ) -> Self {
         let interval = self.interval(measurement.stamp, &measurement.origin(), keyframe, &conditions.drift);
         let mut next = Self::new(measurement, keyframe, conditions);
-        let total = continued.iter().sum::<f64>() + fresh;
+        let total = continued.iter().chain(&others).sum::<f64>() + fresh;
         for (kind, (filter, weight)) in next.filters.iter_mut().zip(&mut next.weights).enumerate() {
             if continued[kind] > fresh * *weight {
                 *filter =
                     self.filters[kind].updated(kind, &interval, measurement, conditions).unwrap_or(*filter);
             }
-            *weight = (continued[kind] + fresh * *weight) / total;
+            *weight = (continued[kind] + others[kind] + fresh * *weight) / total;
         }
         let best = (0..KINDS.len()).max_by(|a, b| next.weights[*a].total_cmp(&next.weights[*b])).unwrap_or(0);
         let weights = next.weights;
@@ -169,7 +170,12 @@ pub fn log_density_as_stranger(measurements: &[Measurement], level_only: bool) -
         (Stranger::new(first, &keyframe, &conditions), MISREAD_RATE / std::f64::consts::TAU);
     let log_density = |measurement: &Measurement| {
         let densities = stranger.densities(measurement, &keyframe, &conditions);
-        stranger = stranger.updated((measurement, &keyframe), densities, anywhere, &conditions);
+        stranger = stranger.updated(
+            (measurement, &keyframe),
+            [densities, PerKind::default()],
+            anywhere,
+            &conditions,
+        );
         (densities.iter().sum::<f64>() + anywhere).ln()
     };
     later.iter().map(log_density).sum()
@@ -335,7 +341,12 @@ mod tests {
         let mut stranger = Stranger::new(&measure(0), &keyframe, &conditions);
         for measurement in (1..30).map(measure) {
             let densities = stranger.densities(&measurement, &keyframe, &conditions);
-            stranger = stranger.updated((&measurement, &keyframe), densities, 1e-6, &conditions);
+            stranger = stranger.updated(
+                (&measurement, &keyframe),
+                [densities, PerKind::default()],
+                1e-6,
+                &conditions,
+            );
         }
         let range = stranger.filters[0].mean[6].recip() / (Vec3::x() * 4.0 - stranger.origin).norm();
         (stranger, range)

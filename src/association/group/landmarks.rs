@@ -48,7 +48,13 @@ impl Group {
                 || code.is_some_and(&is_mapped);
             let is_placed = inverse > 0.0 && variance < (MAX_RANGE_STD * inverse).powi(2);
             let is_worn = code.is_some_and(|code| history.wearers(code).next().is_some());
-            if !(is_fixed && is_placed && measurement.label.is_none() && is_unexplained(measurement))
+            // In clutter, a point that only bearings give soon takes the sightings of its neighbours.
+            let is_distinct = !camera.is_cluttered || code.is_some() || measurement.range.is_some();
+            if !(is_fixed
+                && is_placed
+                && is_distinct
+                && measurement.label.is_none()
+                && is_unexplained(measurement))
                 || is_worn
                 || self.landmarks.len() >= MAX_LANDMARKS
             {

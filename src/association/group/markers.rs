@@ -142,8 +142,8 @@ fn odds_as_marker(group: &Group, history: &History, wearer: RobotId, ids: &[Meas
         }
         let (camera, innovations) =
             (&history.robots[id.robot].camera, filter.update([&Linearized::of(&factor, &filter.values)]));
-        log_odds += log_density(history, &innovations)
-            + (hazard(0.0) / camera.null_density(&camera[id.index], |_| false)).ln();
+        log_odds +=
+            log_density(history, &innovations) + (hazard(0.0) / camera.null_density(&camera[id.index])).ln();
         (log_odds > -GATE).then_some(())?;
     }
     let place: Vec3 = filter.mean(key).vector;

@@ -11,12 +11,12 @@ use std::collections::BTreeMap;
 pub use hypothesis::{Anchor, Basis, Hypothesis, Seed};
 pub use rivals::{ODOMETRY_LUCK, Obstacle, is_same_pose};
 use rustc_hash::FxHashMap;
-pub use seeds::{Expectation, ExpectedFrame, Run, Seeder, runs};
+pub use seeds::{Expectation, ExpectedFrame, Misplaced, Run, Seeder, runs};
 
-use super::group::Groups;
+use super::group::{Groups, Measured};
 use crate::graph::RobotId;
 use crate::history::{History, MeasurementId, NoiseModel};
-use crate::statistics::CLEAR_ODDS;
+use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 
 /// Most hypotheses that are kept for one set of groups.
 const MAX_KEPT: usize = 5;
@@ -33,6 +33,15 @@ const MAX_SIDES: usize = 5;
 const MAX_LOOPS: usize = 12;
 /// Keyframes with measurements that confirm a loop or an expected pose: they give a direction, its rate, and a check on both.
 const CONFIRMING: usize = 3;
+/// And those on top where radios say who is who, since a path stays blocked for about a second.
+const BLOCKAGE: usize = 2;
+/// The share of the budget that is kept for loops.
+const LOOP_SHARE: f64 = 0.25;
+/// While more runs than this wait, only so many seeds of each are grown.
+const BACKLOG: usize = 32;
+const SKIMMED_SEEDS: usize = 2;
+/// In a larger team runs are always waiting, and a link changes little of what they can be of.
+const SMALL_TEAM: usize = 16;
 /// How many of the best hypotheses the debug log shows at each step.
 const LOGGED: usize = 6;
 
@@ -42,8 +51,12 @@ pub struct Search {
     pub hypotheses: Vec<Hypothesis>,
     /// How long each run was when it was last seeded.
     seeded: FxHashMap<MeasurementId, usize>,
+    /// The same for when only its best seeds were grown, since many runs were waiting.
+    skimmed: FxHashMap<MeasurementId, usize>,
     /// When each kind of seed that no run starts is next due, by a robot of each of its groups.
     due: BTreeMap<(Occasion, [RobotId; 2]), i64>,
+    /// The robots of which some expected pose has proved wrong. Their others are then in doubt too.
+    refuted: std::collections::BTreeSet<RobotId>,
     /// The keyframe at which a group last changed.
     changed_at: i64,
     /// The work that may still be done. It is negative after a step that overran.
@@ -63,7 +76,9 @@ impl Search {
         Self {
             hypotheses: Vec::new(),
             seeded: FxHashMap::default(),
+            skimmed: FxHashMap::default(),
             due: BTreeMap::new(),
+            refuted: Default::default(),
             changed_at: 0,
             budget: 0.0,
             noise,
@@ -73,7 +88,13 @@ impl Search {
     /// Follows the new data, and starts what the budget allows. Returns the hypotheses that have won.
     pub fn step(&mut self, history: &History, groups: &Groups) -> Vec<Hypothesis> {
         let mut work = 0.0;
-        self.hypotheses.retain_mut(|it| it.extend(history, groups, &mut work));
+        self.hypotheses.retain_mut(|it| {
+            let is_alive = it.extend(history, groups, &mut work);
+            if matches!(it.basis, Basis::Expected(_, prior) if it.log_odds() < prior - CLEAR_ODDS) {
+                self.refuted.extend(it.leads());
+            }
+            is_alive
+        });
         self.budget -= work;
         if groups.iter().count() < 2 {
             return Vec::new();
@@ -82,8 +103,8 @@ impl Search {
         self.budget -= runs.iter().map(|it| it.indices.len()).sum::<usize>() as f64 / 50.0;
         self.regrow(history, groups);
         self.seed_without_runs(history, groups);
-        // Half of the budget is kept for loops.
-        let kept = if groups.iter().count() > 2 { self.budget.max(0.0) / 2.0 } else { 0.0 };
+
+        let kept = if groups.iter().count() > 2 { self.budget.max(0.0) * LOOP_SHARE } else { 0.0 };
         self.budget -= kept;
         self.seed_runs(history, groups, &runs);
         self.budget += kept;
@@ -108,6 +129,10 @@ impl Search {
         let mut work = 0.0;
         let grown = Hypothesis::grown(history, groups, seed, &mut work);
         self.budget -= work;
+        if matches!(seed.basis, Basis::Expected(_, prior) if grown.as_ref().is_none_or(|it| it.log_odds() < prior - CLEAR_ODDS))
+        {
+            self.refuted.extend(seed.anchors.iter().map(|it| it.robot));
+        }
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
     }
 
@@ -170,26 +195,30 @@ impl Search {
 
     fn seed_runs(&mut self, history: &History, groups: &Groups, runs: &[Run]) {
         let urgency = |run: &Run| {
-            let news =
-                1.0 - self.seeded.get(&run.id()).map_or(0.0, |then| *then as f64 / run.indices.len() as f64);
+            let last = self.seeded.get(&run.id()).max(self.skimmed.get(&run.id()));
+            let news = 1.0 - last.map_or(0.0, |then| *then as f64 / run.indices.len() as f64);
+            // One that has only been skimmed waits until nothing is new.
+            let news = if news < 1.0 - 1.0 / GROWTH { MISREAD_RATE } else { news };
             news * run.worth / (1.0 + (history.span[1] - run.keyframes[1]) as f64 / HALF_LIFE)
         };
         let mut due: Vec<_> =
             runs.iter().filter(|run| self.is_unseeded(run)).map(|run| (urgency(run), run)).collect();
         due.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let is_behind = due.len() > BACKLOG && history.robots.len() <= SMALL_TEAM;
         for (_, run) in due {
             if self.budget <= 0.0 {
                 return;
             }
-            self.seed_run(history, groups, runs, run);
+            let is_skimmed = self.skimmed.get(&run.id()) == Some(&run.indices.len());
+            self.seed_run(history, groups, runs, run, !is_behind || is_skimmed);
         }
     }
 
-    fn seed_run(&mut self, history: &History, groups: &Groups, runs: &[Run], run: &Run) {
+    fn seed_run(&mut self, history: &History, groups: &Groups, runs: &[Run], run: &Run, is_thorough: bool) {
         let mut work = 0.0;
-        self.seeded.insert(run.id(), run.indices.len());
-        for (_, seed) in (Seeder { history, groups, runs, noise: self.noise }).seeds(run, |_| true, &mut work)
-        {
+        if is_thorough { &mut self.seeded } else { &mut self.skimmed }.insert(run.id(), run.indices.len());
+        let seeds = (Seeder { history, groups, runs, noise: self.noise }).seeds(run, |_| true, &mut work);
+        for (_, seed) in seeds.into_iter().take(if is_thorough { usize::MAX } else { SKIMMED_SEEDS }) {
             let has_all = |it: &Hypothesis| {
                 seed.matches.iter().all(|found| it.tracker.claims.get(&found.id) == Some(&found.target))
             };
@@ -306,11 +335,32 @@ impl Search {
         seeds::swaps(history, groups, own).iter().for_each(|seed| self.grow(history, groups, seed));
     }
 
+    /// Whether a loop or an expected pose has been checked enough. Their log odds can be high before that.
+    fn is_confirmed(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> bool {
+        let has_ranges = hypothesis.others.iter().any(|it| matches!(it.measured, Measured::Radio(_)));
+        let of_radio = if has_ranges && hypothesis.tracker.codes.is_empty() { BLOCKAGE } else { 0 };
+        let is_measured = hypothesis.keyframes_measured() >= CONFIRMING + of_radio;
+        let Basis::Expected(_, prior) = hypothesis.basis else {
+            return is_measured || hypothesis.leads().count() == 2;
+        };
+        // Any robot on a mark is in the right direction. Only its own camera shows that it is the right one.
+        let is_silent = |robot: RobotId| {
+            history.robots[robot].camera.is_present()
+                && !hypothesis.evidence.seers.iter().any(|it| groups.are_together(*it, robot))
+        };
+        let least_gain = if hypothesis.leads().any(|it| self.refuted.contains(&it)) {
+            history.threshold()
+        } else if hypothesis.leads().any(is_silent) {
+            rivals::UNCHECKED_MARGIN
+        } else {
+            f64::NEG_INFINITY
+        };
+        is_measured && hypothesis.log_odds() - prior >= least_gain
+    }
+
     pub fn obstacle(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> Option<Obstacle> {
         let others = self.hypotheses.iter().filter(|it| !std::ptr::eq(*it, hypothesis));
-        let is_plain = hypothesis.leads().count() == 2 && !matches!(hypothesis.basis, Basis::Expected(..));
-        let is_confirmed = is_plain || hypothesis.keyframes_measured() >= CONFIRMING;
-        if is_confirmed {
+        if self.is_confirmed(history, groups, hypothesis) {
             rivals::obstacle(history, groups, hypothesis, others)
         } else {
             Some(Obstacle::Weak)
@@ -345,7 +395,7 @@ impl Search {
             .collect();
         for run in due {
             if self.seeded.get(&run.id()) != Some(&run.indices.len()) {
-                self.seed_run(history, groups, runs, run);
+                self.seed_run(history, groups, runs, run, true);
             }
         }
         self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
@@ -385,21 +435,25 @@ impl Search {
             places.len() == it.leads().count()
                 && (it.matches.is_empty() || !it.matches.iter().all(is_claimed))
         });
-        self.seeded.retain(|id, _| !is_changed(id.robot) && history.robots.len() > 16);
+        self.seeded.retain(|id, _| !is_changed(id.robot) && history.robots.len() > SMALL_TEAM);
+        self.skimmed.clear();
         (self.due, self.changed_at) = (BTreeMap::new(), history.span[1]);
     }
 
     /// Drops all that has to do with a robot.
     pub fn forget(&mut self, robot: RobotId) {
+        self.refuted.remove(&robot);
         self.hypotheses.retain(|it| it.robots().all(|other| other != robot));
     }
 
     pub fn forget_before(&mut self, history: &History, keyframe: i64) {
         self.hypotheses.retain(|it| it.last_measured >= keyframe && !matches!(it.basis, Basis::Expected(factor, _) if factor.keys.iter().any(|key| matches!(key, crate::graph::Key::Frame(_, at) if *at < keyframe))));
         self.hypotheses.iter_mut().for_each(|it| it.forget_before(history, keyframe));
-        self.seeded.retain(|id, _| {
-            history.robots[id.robot].camera.get(id.index).is_some_and(|it| it.keyframe >= keyframe)
-        });
+        for runs in [&mut self.seeded, &mut self.skimmed] {
+            runs.retain(|id, _| {
+                history.robots[id.robot].camera.get(id.index).is_some_and(|it| it.keyframe >= keyframe)
+            });
+        }
     }
 }
 

@@ -105,10 +105,13 @@ pub fn obstacle<'a>(
 ) -> Option<Obstacle> {
     let (threshold, is_radio) = (history.threshold(), matches!(own.basis, Basis::Radio(_)));
     let odds = if is_radio { own.log_odds() } else { own.odds_of_identity() };
-    // One camera's anonymous sightings rest on the null model alone, and real strangers follow that only roughly.
+    // One camera's anonymous bearings rest on the null model alone, and real strangers follow that only roughly.
+    // A robot that was linked before is at least known to be about.
     let is_unchecked = own.evidence.seers.len() == 1
         && matches!(own.basis, Basis::Sightings)
-        && own.tracker.codes.is_empty();
+        && own.tracker.codes.is_empty()
+        && own.evidence.seers.iter().all(|it| !history.robots[*it].camera.has_ranges)
+        && own.robots().all(|it| !history.robots[it].was_odometry_excluded);
     if odds <= threshold + if is_unchecked { UNCHECKED_MARGIN } else { 0.0 } || own.decline() > threshold {
         return Some(Obstacle::Weak);
     }
@@ -165,8 +168,15 @@ impl<'a> Alternative<'a> {
             Some(true) if other.leads().count() >= own.leads().count() => return None,
             Some(true) => (other.odds_of_identity(), Obstacle::Weak),
             Some(false) => {
-                let unshared =
-                    other.matches.iter().filter(|it| own.tracker.claims.get(&it.0.id) != Some(&it.0.target));
+                let is_own = |robot: RobotId| own.leads().any(|it| groups.are_together(it, robot));
+                let unshared = other.matches.iter().filter(|(found, _)| {
+                    own.tracker
+                        .claims
+                        .get(&found.id)
+                        .map_or(is_own(found.id.robot) && found.target.robot().is_none_or(is_own), |it| {
+                            *it != found.target
+                        })
+                });
                 let of_ranges = if matches!(own.basis, Basis::Radio(_)) {
                     0.0
                 } else {

@@ -5,7 +5,7 @@ use super::{Associations, MAX_RELATIVE_STD, MAX_SPREAD, Match, Tracker, Unseen, 
 use crate::association::presence::{hazard, within_reach};
 use crate::geometry::{Vec3, tangent_basis};
 use crate::graph::{Innovation, Key, Linearized, RobotId};
-use crate::history::{History, Look, MeasurementId, Target};
+use crate::history::{CameraLog, History, Look, Measurement, MeasurementId, Target};
 use crate::parameters::Motion;
 use crate::statistics::{CLEAR_ODDS, GATE, MISREAD_RATE};
 
@@ -33,6 +33,7 @@ impl Tracker {
         targets: &[(Target, Vec3)],
     ) -> Associations {
         let (camera, mut outcome) = (&history.robots[seer].camera, Associations::default());
+        self.is_in_clutter = camera.is_cluttered;
         let Some(frame) = self.frame_at(history, seer, look.keyframe) else { return outcome };
         let ids = look.measurements.clone().map(|index| MeasurementId { robot: seer, index });
         let is_open = |id: &MeasurementId| {
@@ -48,6 +49,21 @@ impl Tracker {
         let (blends, open): (Vec<_>, Vec<_>) =
             ids.clone().filter(is_open).partition(|id| is_blend(history, *id, look, &near));
         let (mut candidates, mut contested) = (Vec::new(), Vec::new());
+        // A blend lies within its extent of each of its robots, so they take turns to be measured by it.
+        let takes_blends = self.is_confirmed;
+        for &id in blends.iter().filter(|_| takes_blends) {
+            let robots: Vec<_> =
+                blended(&camera[id.index], &near).filter(|it| it.robot().is_some()).collect();
+            let found = Match { id, target: robots[look.keyframe.rem_euclid(robots.len() as i64) as usize] };
+
+            let fits = |innovations: Vec<Innovation>| {
+                innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
+            };
+            if !self.is_seen(history, found) && self.innovations(history, found).is_some_and(fits) {
+                self.claim(history, found);
+                outcome.matches.push(found);
+            }
+        }
         outcome.undecided = blends;
         for id in open {
             let followed =
@@ -69,7 +85,8 @@ impl Tracker {
             contested.push(id);
         }
         self.work += 0.01 * targets.len() as f64;
-        for (target, towards) in near.iter().filter(|_| !contested.is_empty()) {
+        let is_looking = self.takes_new && !contested.is_empty();
+        for (target, towards) in near.iter().filter(|_| is_looking) {
             self.gate(history, &contested, (*target, *towards), &mut candidates);
         }
         self.assign(history, candidates, &mut outcome);
@@ -146,8 +163,12 @@ impl Tracker {
     /// The target that has just been given this measurement's object, or that owns its input track.
     fn followed(&self, history: &History, id: MeasurementId) -> Option<Target> {
         let measurement = history.measurement(id);
+        let is_single = |index: &usize| {
+            history.robots[id.robot].camera.get(*index).is_some_and(|it| !(it.is_doubtful && it.is_multiple))
+        };
         let last = measurement
             .neighbour(-self.direction)
+            .filter(is_single)
             .and_then(|index| self.label(history, MeasurementId { index, ..id }));
         last.or_else(|| self.owners.get(&(id.robot, measurement.track?)).copied())
     }
@@ -168,12 +189,19 @@ impl Tracker {
         };
         let fits = innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE / 2.0
             && !camera.look(measurement.keyframe).is_some_and(|it| it.measurements.clone().any(is_rival));
+        // A clean tracklet that goes on near its robot is still that robot's, after a burst of drift. The monitor judges that.
+        let is_burst = self.is_confirmed
+            && !camera.is_cluttered
+            && found.target.robot().is_some()
+            && innovations[..2].iter().all(|it| it.error.abs() < MAX_RELATIVE_STD)
+            && gap(camera, measurement).is_some_and(|it| it <= 2);
+        let log_odds = if is_burst { log_odds.max(MISREAD_RATE) } else { log_odds };
         let candidate = Candidate { log_odds: log_odds + CLEAR_ODDS, run: vec![found], spread: 0.0 };
         (candidate.log_odds > self.margin()).then_some((candidate, fits))
     }
 
     pub(super) fn margin(&self) -> f64 {
-        if self.is_confirmed { CLEAR_ODDS } else { 0.0 }
+        if self.is_confirmed || self.is_in_clutter { CLEAR_ODDS } else { 0.0 }
     }
 
     fn innovations(&mut self, history: &History, found: Match) -> Option<Vec<Innovation>> {
@@ -238,6 +266,7 @@ impl Tracker {
             let followed = self.followed(history, id);
             let is_followed_landmark = |it: Target| it.robot().is_none() && target.robot().is_none();
             if distance > widest
+                || target.robot().is_none() && history.measurement(id).is_doubtful
                 || followed == Some(target)
                 || followed.is_some_and(is_followed_landmark)
                     && candidates.iter().any(|it| it.run.last().is_some_and(|it| it.id == id))
@@ -298,8 +327,14 @@ impl Tracker {
         for it in &run {
             let (measurement, Some(innovations)) = (&camera[it.id.index], predict(*it)) else { continue };
             let (null, timing) = match it.id == earliest {
+                // A hypothesis has to beat the null model where that has found an old object again.
+                true if !self.is_confirmed
+                    && gap(camera, measurement).is_some_and(|it| it > 2 * RUN_LENGTH as i64) =>
+                {
+                    (camera.null_density(measurement), hazard(0.0))
+                }
                 true => (camera.density_as_new(measurement), hazard(0.0)),
-                false => (camera.null_density(measurement, |_| false), measurement.timing.max(MISREAD_RATE)),
+                false => (camera.null_density(measurement), measurement.timing.max(MISREAD_RATE)),
             };
             log_odds += log_density(history, &innovations) + (timing / null).ln();
         }
@@ -319,16 +354,32 @@ impl Tracker {
     }
 }
 
+/// The keyframes since the last measurement of the same object.
+fn gap(camera: &CameraLog, measurement: &Measurement) -> Option<i64> {
+    Some(measurement.keyframe - camera.get(measurement.previous?)?.keyframe)
+}
+
+/// The targets that are expected within a measurement's extent.
+fn blended<'a>(
+    own: &'a Measurement,
+    targets: &'a [(Target, Vec3)],
+) -> impl Iterator<Item = Target> + Clone + 'a {
+    targets
+        .iter()
+        .filter(|(_, towards)| (towards.normalize() - own.direction).norm_squared() < GATE * own.variance)
+        .map(|it| it.0)
+}
+
 /// Whether a measurement may be of two targets at once: both are expected there, and nothing would tell them apart.
 fn is_blend(history: &History, id: MeasurementId, look: &Look, targets: &[(Target, Vec3)]) -> bool {
     let (camera, own) = (&history.robots[id.robot].camera, history.measurement(id));
     let is_close = |direction: &Vec3, reach: f64| {
         (direction - own.direction).norm_squared() < reach * GATE * own.variance
     };
-    let close = targets.iter().filter(|(_, towards)| is_close(&towards.normalize(), 1.0));
+    let close = blended(own, targets);
     own.is_multiple
         && close.clone().count() > 1
-        && close.clone().any(|it| it.0.robot().is_some())
+        && close.clone().any(|it| it.robot().is_some())
         && !look
             .measurements
             .clone()

@@ -66,6 +66,10 @@ pub struct Tracker {
     pub noise: NoiseModel,
     /// Whether its matches are published at once. They then have to be clear, and not merely the best.
     pub is_confirmed: bool,
+    /// Whether it looks for objects that it does not follow yet.
+    pub takes_new: bool,
+    /// Whether the camera in hand is cluttered. Matches have to be clear then too.
+    is_in_clutter: bool,
     /// The longest range at which a marker is known to be detected.
     pub reach: f64,
     /// The code of each landmark that has one, and that of each robot's last match.
@@ -87,6 +91,8 @@ impl Tracker {
             direction,
             noise,
             is_confirmed,
+            takes_new: true,
+            is_in_clutter: false,
             reach: 0.0,
 
             codes: FxHashMap::default(),

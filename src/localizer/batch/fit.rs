@@ -94,19 +94,32 @@ impl Fit {
     pub fn test(&self, model: &Model, sightings: &[Sighting], stamps: &[Stamp]) -> Test {
         /// A track is cut into so many stretches.
         const STRETCHES: usize = 16;
+        /// In seconds: how long an error of the lens or the mounting stays alike, while a marker crosses the view.
+        const LASTING_TIME: f64 = 30.0;
         let (keyframes, level_only) = (self.keyframes(stamps), model.motion == Motion::Planar);
         let (inliers, axes) = (keyframes.concat(), 2 - usize::from(level_only));
         let stretches = Vec::from_iter(inliers.chunks(inliers.len().div_ceil(STRETCHES).max(1)));
         let (excess, lasting) = (self.excess_of(&keyframes, axes), self.excess_of(&stretches, axes));
-        let (mut log_likelihood, mut measurements) = (self.log_share_of_poses, Vec::new());
+        let (mut log_likelihood, mut measurements) = (self.log_share_of_poses, Vec::<Measurement>::new());
+        let of_lasting = self.noise.powi(2) * (excess - 1.0) * keyframes.len() as f64 / inliers.len() as f64;
+        // For each axis, a Kalman filter on the error that lasts: its mean and its variance.
+        let mut offsets = [[0.0, of_lasting]; 2];
         for indices in &keyframes {
             let (count, first) = (indices.len() as f64, stamps[indices[0]]);
             let mean = |of: &dyn Fn(usize) -> Vec3| indices.iter().map(|it| of(*it)).sum::<Vec3>() / count;
             let variance = self.noise.powi(2) / count;
-            let of_axis = |error: &f64| Residual::heavy_tailed(*error, variance * excess).log_density();
-            log_likelihood += self.mean_error(indices)[..axes].iter().map(of_axis).sum::<f64>();
             let stamp = first
                 .offset_by(indices.iter().map(|it| stamps[*it].seconds_since(first)).sum::<f64>() / count);
+            let kept = measurements
+                .last()
+                .map_or(0.0, |last| (-stamp.seconds_since(last.stamp) / LASTING_TIME).exp());
+            for ([offset, doubt], error) in offsets.iter_mut().zip(self.mean_error(indices)).take(axes) {
+                (*offset, *doubt) = (kept * *offset, of_lasting + kept * kept * (*doubt - of_lasting));
+                let innovation = Residual::heavy_tailed(error - *offset, *doubt + variance);
+                let gain = *doubt / innovation.variance;
+                (*offset, *doubt) = (*offset + gain * innovation.error, *doubt * (1.0 - gain));
+                log_likelihood += innovation.log_density();
+            }
             let direction = mean(&|it| sightings[it].ray.direction).normalize();
             measurements.push(Measurement {
                 detections: vec![Detection { stamp, direction, range: None }],

@@ -23,8 +23,8 @@ const RIVAL_COST: f64 = 4.0;
 const LEAST_RANGE: f64 = 0.01;
 /// Fewer rows than this are solved sooner than a thread is woken.
 const ROWS_PER_THREAD: usize = 8;
-/// The least share of a track that has to fit.
-const INLIER_SHARE: f64 = 0.9;
+/// The least share of a track that has to fit: for a pose, and for the search to be skipped.
+const INLIER_SHARES: [f64; 2] = [2.0 / 3.0, 0.9];
 
 /// The observer's input tracks against all teammates.
 pub struct Tracks<'a> {
@@ -93,14 +93,16 @@ impl<'a> Tracks<'a> {
     pub fn solve(&self) -> Option<(Solution, bool)> {
         self.is_complete.then_some(())?;
         let stated_noise = self.parameters.bearing_noise_deg.to_radians();
+        let inlier_share = |it: &Pair| it.test.inliers as f64 / self.table.rows[it.cell[0]].rays.len() as f64;
         let is_clear = |(it, has_rival): &(Pair, bool)| {
-            let is_whole =
-                it.test.inliers as f64 >= INLIER_SHARE * self.table.rows[it.cell[0]].rays.len() as f64;
             !has_rival
-                && is_whole
+                && inlier_share(it) >= INLIER_SHARES[0]
                 && it.test.log_odds > self.threshold()
-                && it.test.lasting_error < stated_noise
+                && it.test.lasting_error < 2.0 * stated_noise
         };
+        // Otherwise the search may do better, with a track that changes its object or with drift.
+        let is_plain =
+            |it: &Pair| inlier_share(it) >= INLIER_SHARES[1] && it.test.lasting_error < stated_noise;
         let rows = 0..self.table.rows.len();
         let pairs: Vec<_> = rows
             .into_par_iter()
@@ -112,7 +114,9 @@ impl<'a> Tracks<'a> {
         is_one_to_one.then_some(())?;
         let mut solution = self.solution(&pairs);
         let is_done = pairs.len() == self.table.rows.len().min(self.names.len())
-            && pairs.iter().all(|it| solution.teammates[self.names[it.cell[1]]].estimate().is_some());
+            && pairs
+                .iter()
+                .all(|it| is_plain(it) && solution.teammates[self.names[it.cell[1]]].estimate().is_some());
         self.certify_assignment(&mut solution);
         (solution.certificate.certified || !self.parameters.limits.require_certificate)
             .then_some((solution, is_done))

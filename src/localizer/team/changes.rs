@@ -9,7 +9,7 @@ use crate::geometry::Stamp;
 use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_SCALE};
 use crate::graph::factors::timing::CAMERA_DELAY;
 use crate::graph::{Key, RobotId, Value};
-use crate::history::{OBSERVER, Target};
+use crate::history::{KEYFRAME_PERIOD, OBSERVER, Target};
 use crate::integrity::{Exclusion, Source};
 use crate::solution::Sensor;
 
@@ -32,9 +32,11 @@ impl Team {
         let is_free = |found: &(crate::association::tracker::Match, f64)| {
             history.measurement(found.0.id).robot().is_none()
         };
-        let free: Vec<_> = winner.matches.iter().filter(|it| is_free(it)).map(|it| it.0).collect();
+        let mut free: Vec<_> = winner.matches.iter().filter(|it| is_free(it)).map(|it| it.0).collect();
         (places.len() == anchors.len() && 2 * free.len() >= winner.matches.len()).then_some(())?;
         tracing::debug!("linked: {}", describe(history, winner));
+        let helpful = BTreeSet::from_iter(winner.seed().matches);
+        free.retain(|it| helpful.contains(it) || !history.robots[it.id.robot].camera.is_cluttered);
 
         // The observer's world stays as it is, and otherwise the larger group's.
         let size = |side: &usize| {
@@ -126,14 +128,17 @@ impl Team {
     }
 
     fn exclude(&mut self, exclusion: &Exclusion) {
-        let Exclusion { source, since, side, is_absent } = exclusion;
+        let Exclusion { source, since, side, is_absent, is_unwitnessed } = exclusion;
         tracing::debug!(
             "at {:.1} s, {source:?} is excluded: since {since}, absent {is_absent}",
-            (self.history.span[1] + 1) as f64 / 2.0
+            (self.history.span[1] + 1) as f64 * KEYFRAME_PERIOD
         );
         match *source {
             Source::Sensor(robot, Sensor::Odometry) => {
                 self.history.robots[robot].was_odometry_excluded = true;
+
+                // At first a knocked camera looks like a jump of the heading.
+                self.history.robots[robot].was_camera_excluded |= *is_unwitnessed && !is_absent;
                 self.start_anew(robot, *since, self.history.span[1] + 1)
             }
             Source::Sensor(robot, sensor) => {
@@ -178,7 +183,10 @@ impl Team {
     pub(super) fn split(&mut self, part: &BTreeSet<Target>) {
         let Some(robot) = part.iter().find_map(|it| it.robot()) else { return };
         let robots: Vec<_> = self.groups.of(robot).robots().collect();
-        tracing::debug!("at {:.1} s, {part:?} is split off", (self.history.span[1] + 1) as f64 / 2.0);
+        tracing::debug!(
+            "at {:.1} s, {part:?} is split off",
+            (self.history.span[1] + 1) as f64 * KEYFRAME_PERIOD
+        );
         self.groups.split(&self.history, part);
         robots.iter().for_each(|robot| self.search.forget(*robot));
         self.search.note_change(&self.history, &self.groups, &robots);

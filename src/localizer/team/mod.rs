@@ -2,18 +2,21 @@
 
 mod changes;
 mod labels;
+mod memory;
 mod recorded;
+
+pub use memory::Memory;
 
 use super::Rejected;
 use super::odometry_input::OdometryInput;
 use super::stream::Event;
 use crate::association::camera::CameraFrontEnd;
 use crate::association::group::{Discovery, Frontier, Groups, NoiseLearner, NoiseSample, discoveries};
-use crate::association::search::{Expectation, ExpectedFrame, Search};
+use crate::association::search::{Expectation, ExpectedFrame, Misplaced, Search};
 use crate::geometry::{Pose, Rotation, Similarity, Stamp, Vec3};
 use crate::graph::{LandmarkId, RobotId};
 use crate::history::{
-    DEAD_RECKONING_DRIFT, History, KEYFRAME_PERIOD, MeasurementId, NoiseModel, RobotLog, SURE_CODE,
+    DEAD_RECKONING_DRIFT, History, KEYFRAME_PERIOD, MeasurementId, NoiseModel, OBSERVER, RobotLog, SURE_CODE,
     USUAL_DRIFT,
 };
 use crate::integrity::Monitor;
@@ -53,8 +56,13 @@ pub struct Team {
     pub search: Search,
     pub monitor: Monitor,
     pub tally: Tally,
-    /// The robots' marks come first.
+    /// The lasting ones come first.
     pub expectations: Vec<Expectation>,
+    /// Of the robots that have not been heard since the start.
+    memory: Memory,
+    /// Warnings of what was expected and is not so.
+    notes: Vec<String>,
+    misplaced: [Vec<String>; 2],
     frontier: Frontier,
     next_landmark: LandmarkId,
     /// What has changed since the last solution.
@@ -62,6 +70,10 @@ pub struct Team {
 }
 
 impl Team {
+    /// The places of the expectations that last: the robots' marks, and where they were before the start.
+    const MARKS: usize = 0;
+    const REMEMBERED: usize = 1;
+
     pub fn new(parameters: &Parameters) -> Self {
         let mut team = Self {
             history: History::new(parameters),
@@ -70,7 +82,10 @@ impl Team {
             search: Search::new(NoiseModel::Fair),
             monitor: Monitor::default(),
             tally: Tally::default(),
-            expectations: vec![Expectation::default()],
+            expectations: vec![Expectation::default(); Self::REMEMBERED + 1],
+            memory: Memory::default(),
+            notes: Vec::new(),
+            misplaced: Default::default(),
             frontier: Frontier::default(),
             next_landmark: 0,
             assignments: Vec::new(),
@@ -120,6 +135,7 @@ impl Team {
         input.odometry.write(log, &self.history.parameters);
         input.odometry.thin(log, self.history.parameters.window.max_age * TRIM_SLACK * TRIM_SLACK);
         self.expect_on_mark(robot);
+        self.expect_as_remembered(robot);
         Ok(event)
     }
 
@@ -140,10 +156,10 @@ impl Team {
                 scale: 1.0,
             };
             let variances = [model.start_position_std.powi(2), model.start_yaw_std_deg.to_radians().powi(2)];
-            self.expectations[0]
+            self.expectations[Self::MARKS]
                 .frames
                 .insert(robot, ExpectedFrame { world_from_log, keyframe: i64::MIN, variances });
-            self.expectations[0].untried.push(robot);
+            self.expectations[Self::MARKS].untried.push(robot);
         }
     }
 
@@ -329,7 +345,7 @@ impl Team {
             }
         }
         let mut index = 0..;
-        self.expectations.retain(|it| index.next() == Some(0) || !it.untried.is_empty());
+        self.expectations.retain(|it| index.next() <= Some(Self::REMEMBERED) || !it.untried.is_empty());
         let winners = self.search.step(&self.history, &self.groups);
         let (linked, log_odds): (Vec<_>, Vec<_>) =
             winners.iter().filter_map(|it| Some((self.link(it)?, it.log_odds()))).unzip();
@@ -339,8 +355,30 @@ impl Team {
                 let samples = self.groups.of_mut(*robot).smooth(&self.history);
                 self.learn(&samples);
             }
+            self.check_expectations();
         }
         log_odds.iter().sum()
+    }
+
+    /// Names the robots that have turned out not to have started where they were expected to.
+    fn check_expectations(&mut self) {
+        let (history, group) = (&self.history, self.groups.of(OBSERVER));
+        let name = |robot: RobotId| &history.robots[robot].name;
+        for (place, source) in [(Self::MARKS, "`robots.NAME.start`"), (Self::REMEMBERED, "`state_file`")] {
+            let in_words = |Misplaced { robot, metres, in_place_of }| {
+                let other =
+                    in_place_of.map_or(String::new(), |other| format!(", in the place of {}", name(other)));
+                format!(
+                    "{} started {metres:.1} m from where {source} has it{other}; it was found all the same",
+                    name(robot)
+                )
+            };
+            // Later the history no longer has the start.
+            if history.span[0] == 0 {
+                self.misplaced[place] =
+                    self.expectations[place].misplaced(history, group).into_iter().map(in_words).collect();
+            }
+        }
     }
 
     /// Forgets what is older than the window.
@@ -389,6 +427,7 @@ impl Team {
     pub fn annotate(&mut self, solution: &mut Solution) {
         solution.evidence.assignments = std::mem::take(&mut self.assignments);
         solution.evidence.dropped_detections = self.inputs.iter().map(|it| it.camera.dropped).sum();
+        solution.warnings.extend(self.notes.iter().chain(self.misplaced.iter().flatten()).cloned());
         solution.warnings.extend(
             self.history
                 .robots

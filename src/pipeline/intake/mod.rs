@@ -9,7 +9,7 @@ mod tf_odometry;
 use std::collections::BTreeMap;
 
 pub use datum::Datum;
-pub use sightings::sighting_array;
+pub use sightings::{oriented_sighting_array, sighting_array};
 
 use super::health::Health;
 use super::mounting::Mountings;
@@ -48,6 +48,8 @@ pub struct Intake {
     autopilots: BTreeMap<Role, odometry::AutopilotState>,
     /// The TF topics that are to hold a teammate's odometry.
     teammate_tf_topics: BTreeMap<TeammateId, String>,
+    /// The stamp of each input's newest frame with orientations.
+    oriented_at: BTreeMap<Role, Stamp>,
     /// Names in radio ranges that were no robot's, each with its topic.
     unknown_names: BTreeMap<TeammateId, String>,
     pub(super) tf: TfBuffer,
@@ -73,6 +75,7 @@ impl Intake {
             teammates: BTreeMap::new(),
             autopilots: BTreeMap::new(),
             teammate_tf_topics: BTreeMap::new(),
+            oriented_at: BTreeMap::new(),
             unknown_names: BTreeMap::new(),
             tf: TfBuffer::default(),
             health: Health::new(if model.estimate_time_offset { model.max_time_offset } else { 0.0 }),
@@ -159,23 +162,21 @@ impl Intake {
             (Role::Ranges(from), Message::RangeArray(array)) => {
                 self.read_ranges(input, from, array, is_first)
             }
-            (Role::Sightings(Some(name)), Message::SightingArray(array)) => {
-                self.read_teammate_sightings(role, name, array, is_first).map(|datum| vec![datum])
-            }
             (_, Message::BearingArray(array)) if *role == Role::Bearings || role.camera().is_some() => {
                 self.queue_bearings(role, array, is_first).map(|()| Vec::new())
             }
             // A camera that runs elsewhere hands in what it has detected.
-            (_, Message::SightingArray(array)) if is_expected || role.camera().is_some() => {
-                self.queue_sightings(role, array, is_first).map(|()| Vec::new())
+            (_, Message::OrientedSightingArray(array)) if is_expected || role.camera().is_some() => {
+                self.read_oriented(role, array, is_first)
             }
+            (_, Message::SightingArray(array)) if is_expected => self.read_plain(role, array, is_first),
             _ if is_expected => {
                 if let Some(camera) = role.camera().and_then(|index| self.cameras.get_mut(index))
                     && let Some(sighting) = camera.take(message, false).map_err(|error| error.to_string())?
                 {
                     let warning = camera.warning();
                     self.set_camera_warning(input, warning);
-                    self.queue_sightings(role, &sighting.detected, is_first)?;
+                    self.read_oriented(role, &sighting.detected, is_first)?;
                 }
                 Ok(Vec::new())
             }

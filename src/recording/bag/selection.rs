@@ -11,7 +11,7 @@ use super::{Bag, Topic};
 use crate::observations::TeammateId;
 use crate::parameters::Parameters;
 use crate::parameters::wiring::Wiring;
-use crate::pipeline::{Input, Role, shared_inputs};
+use crate::pipeline::{Input, Role, oriented_topic, shared_inputs};
 
 /// The topics that are read.
 #[derive(Debug, Clone)]
@@ -61,6 +61,8 @@ pub(crate) fn select(
     }));
     wanted.push(Input { topic: search.resolve(&wiring.topics.ranges), role: Role::Ranges(None) });
     wanted.extend(sensors.into_iter().chain(shared));
+    let oriented = wanted.iter().filter_map(Input::oriented).filter(|it| search.has(&it.topic, &it.role));
+    wanted.extend(Vec::from_iter(oriented));
     for (name, role) in [("tf", Role::Tf), ("tf_static", Role::TfStatic)] {
         wanted.push(Input { topic: search.own_or_global(name, &role), role });
     }
@@ -103,7 +105,11 @@ fn shared(search: &Search, wiring: &Wiring, teammates: &Teammates) -> Vec<Input>
 fn warn_of_unread(search: &Search, wiring: &Wiring, wanted: &[Input]) {
     let own_sightings = search.resolve(&wiring.topics.sightings);
     for (role, name) in [(Role::Sightings(None), "sightings"), (Role::Ranges(None), "ranges")] {
-        let is_read = |topic: &&str| *topic == own_sightings || wanted.iter().any(|it| it.topic == *topic);
+        let is_read = |topic: &&str| {
+            *topic == own_sightings
+                || *topic == oriented_topic(&own_sightings)
+                || wanted.iter().any(|it| it.topic == *topic)
+        };
         for topic in search.all(&role).into_iter().filter(|topic| !is_read(topic)) {
             tracing::warn!(
                 "{topic}: is not read, as it is of no robot that has odometry; see `topics.{name}` and \

@@ -6,6 +6,7 @@ use std::collections::BTreeSet;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::lookalike::Lookalike;
 use crate::association::presence::{hazard, survival};
 use crate::association::tracker::{Associations, Match, Tracker};
 use crate::graph::{Innovation, RobotId};
@@ -19,6 +20,11 @@ const FOLLOWED: i64 = 4;
 const BRIEF: i64 = 20;
 /// Later measurements of an object that show whether it stands still.
 const HINDSIGHT: usize = 8;
+/// The share of its times in view in which a marker is not detected at all, before any have been counted.
+const BLIND_SHARE: f64 = 0.35;
+/// What a miss counts for, and one where something else is detected that may hide the marker. Misses have lasting
+/// causes, such as errors in the field of view and the reach. These weights are empirical.
+const MISS_WEIGHTS: [f64; 2] = [0.5, 0.25];
 /// In metres: how well a radio's range is predicted from its last alone.
 const RANGE_CHANGE: f64 = 1.0;
 
@@ -47,11 +53,14 @@ impl Visit {
 pub struct Evidence {
     pub of_sightings: f64,
     pub of_radio: f64,
+    /// What cameras have gained by finding a robot that another already followed. It counts only if it is negative.
+    of_second_views: f64,
     pub peak: f64,
     /// Whether its pose was given beforehand, and not fitted to its sightings.
     pub is_expected: bool,
 
     visits: FxHashMap<(RobotId, Target), Visit>,
+    lookalikes: FxHashMap<[RobotId; 2], Lookalike>,
     /// How many times in view have had a detection, and how many have had none, as when a marker faces away.
     outcomes: [f64; 2],
     /// How many of each camera's births it has explained, by the way of arrival.
@@ -75,7 +84,7 @@ impl Evidence {
 
     /// The chance that a marker cannot be detected during all of a time in view.
     fn blind_share(&self) -> f64 {
-        (self.outcomes[1] + 0.25) / (self.outcomes[0] + self.outcomes[1] + 2.0)
+        (self.outcomes[1] + 2.0 * BLIND_SHARE) / (self.outcomes[0] + self.outcomes[1] + 2.0)
     }
 
     /// Counts a match that was predicted with this log density, and returns what it brings. `is_seer` says whether
@@ -97,8 +106,7 @@ impl Evidence {
         // The null model runs forwards. Its density of a step is taken to be the same on the way back.
         let later = continued.map(|last| if direction > 0 { measurement } else { &camera[last.0] });
         let (own, explained) = (later.unwrap_or(measurement), self.births.entry(found.id.robot).or_default());
-        let null =
-            if later.is_some() || direction > 0 { camera.null_density(own, |_| false) } else { own.birth };
+        let null = if later.is_some() || direction > 0 { camera.null_density(own) } else { own.birth };
         // The rate of births is learnt from them, so each that is explained lowers the rate that the rest call for.
         let (arrival, as_birth) = (own.arrival as usize, own.birth / null);
         explained[arrival] += as_birth;
@@ -116,6 +124,18 @@ impl Evidence {
         if continued.is_none() && visit.last.is_some_and(|last| (keyframe - last.1).abs() <= FOLLOWED) {
             gain = gain.min(0.0);
         }
+        let pose = history.robots[found.id.robot]
+            .odometry
+            .keyframe(keyframe)
+            .filter(|_| direction > 0 && camera.is_cluttered);
+        if let (Target::Robot(robot), Some(pose)) = (found.target, pose) {
+            let timing = later.map_or(first_seen.min(hazard(0.0)), |it| it.timing);
+            let was_away = visit.last.is_none_or(|last| keyframe - last.1 > BRIEF);
+            self.lookalikes
+                .entry([found.id.robot, robot])
+                .and_modify(|it| gain -= it.follow(camera, (measurement, pose), timing, was_away))
+                .or_insert_with(|| Lookalike::new(camera, measurement, pose));
+        }
         let persistence = measurement.persistence;
         *visit =
             Visit { last: Some((found.id.index, keyframe)), was_seen: true, persistence, ..Visit::default() };
@@ -132,12 +152,14 @@ impl Evidence {
                 if !self.is_expected {
                     gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
                 }
-                // Any object that two placed cameras see would fit them both, whoever it is.
+                // A second camera would find any object where the first has it, whoever that is. Only how it moves on counts.
                 let follower = self.followers.entry(robot).or_insert((found.id.robot, keyframe));
                 if follower.0 == found.id.robot || (keyframe - follower.1).abs() > FOLLOWED || is_seer {
                     *follower = (found.id.robot, keyframe);
-                } else {
-                    gain = gain.min(0.0);
+                } else if continued.is_none() {
+                    let counted = self.of_second_views.min(0.0);
+                    self.of_second_views += gain;
+                    gain = self.of_second_views.min(0.0) - counted;
                 }
             }
             // That a landmark is where another map has it counts once. That it stays there is no news.
@@ -169,7 +191,7 @@ impl Evidence {
         let (camera, blind) = (&history.robots[seer].camera, self.blind_share());
         for strayed in &found.strayed {
             let measurement = history.measurement(strayed.id);
-            let as_new = (camera.density_as_new(measurement) / camera.null_density(measurement, |_| false))
+            let as_new = (camera.density_as_new(measurement) / camera.null_density(measurement))
                 .max(MISREAD_RATE.powi(2));
             self.of_sightings += if measurement.track.is_some() { MISREAD_RATE } else { as_new }.ln();
         }
@@ -194,7 +216,8 @@ impl Evidence {
                 (visit.misses, visit.charged[1], visit.was_seen, visit.persistence) = (0.0, 0.0, false, 0.0);
                 continue;
             }
-            visit.misses += unseen.in_view;
+            visit.misses +=
+                unseen.in_view * if unseen.is_covered { MISS_WEIGHTS[1] } else { MISS_WEIGHTS[0] };
             let blind = if visit.was_seen { 0.0 } else { blind };
             let change = ((blind + (1.0 - blind) * survival(visit.misses)) / visit.null_survival()).ln()
                 - visit.charged[1];

@@ -4,6 +4,7 @@
 //! forwards over all of it, so that each measurement is scored by how well it was predicted.
 
 mod evidence;
+mod lookalike;
 mod start;
 mod sweep;
 
@@ -17,7 +18,9 @@ use crate::graph::{RobotId, Value};
 use crate::history::{History, NoiseModel, Target};
 
 /// A hypothesis this many nats behind the null model is given up.
-const HOPELESS: f64 = -20.0;
+const HOPELESS: f64 = -12.0;
+/// An object that costs a hypothesis more nats than this is more likely something else.
+const HARMFUL: f64 = 0.5;
 /// Past this many radians, a standard deviation no longer describes the error of a rotation.
 const MAX_ROTATION_STD: f64 = 0.15;
 
@@ -75,6 +78,8 @@ pub struct Seed {
     pub matches: Vec<Match>,
     pub basis: Basis,
     pub noise: NoiseModel,
+    /// Whether its matches fix its pose, so that it can tell from the start which others fit.
+    pub is_settled: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -86,6 +91,8 @@ pub struct Hypothesis {
     pub(super) evidence: Evidence,
     /// In order of the sweep, each with the log odds that it brought.
     pub matches: Vec<(Match, f64)>,
+    /// For each of those, the first match of the same object.
+    objects: Vec<Match>,
     /// Its other constraints: radio ranges, and what was known beforehand.
     pub others: Vec<Constraint>,
     /// Where its groups lay after each keyframe with news. There is at least one.
@@ -122,6 +129,7 @@ impl Hypothesis {
         }
         let mut hypothesis = Self::start(history, groups, &seed, first, 1)?;
         hypothesis.evidence.add(earlier);
+
         let is_alive = hypothesis.sweep_on(history, groups, &seed.matches);
         *work += std::mem::take(&mut hypothesis.tracker.work);
         hypothesis.grown_with = hypothesis.matches.len();
@@ -140,10 +148,21 @@ impl Hypothesis {
         let anchors = if matches!(self.basis, Basis::Expected(..)) { &self.trail[0] } else { self.anchors() };
         Seed {
             anchors: anchors.to_vec(),
-            matches: self.matches.iter().map(|it| it.0).collect(),
+            matches: self.helpful_matches(),
+            is_settled: self.is_determined(),
             basis: self.basis,
             noise: self.tracker.noise,
         }
+    }
+
+    /// Without those of the objects that count against it even if it is right.
+    fn helpful_matches(&self) -> Vec<Match> {
+        let mut gains = rustc_hash::FxHashMap::<_, f64>::default();
+        self.matches
+            .iter()
+            .zip(&self.objects)
+            .for_each(|((_, gain), object)| *gains.entry(object).or_default() += gain);
+        self.matches.iter().zip(&self.objects).filter(|it| gains[it.1] > -HARMFUL).map(|it| it.0.0).collect()
     }
 
     pub fn anchors(&self) -> &[Anchor] {
@@ -223,7 +242,12 @@ impl Hypothesis {
 
     /// Forgets the matches and anchors before a keyframe.
     pub fn forget_before(&mut self, history: &History, keyframe: i64) {
-        self.matches.retain(|(found, _)| history.measurement(found.id).keyframe >= keyframe);
+        let all = self
+            .matches
+            .iter()
+            .zip(&self.objects)
+            .filter(|it| history.measurement(it.0.0.id).keyframe >= keyframe);
+        (self.matches, self.objects) = all.map(|(found, object)| (*found, *object)).unzip();
         self.others.retain(|it| it.keyframe >= keyframe);
         let old =
             self.trail.iter().take_while(|anchors| anchors.iter().any(|it| it.keyframe < keyframe)).count();

@@ -26,6 +26,11 @@ use crate::parameters::Motion;
 
 /// The standard deviation about a seed: in radians, as a share of the range and of an unknown scale, and in seconds.
 const LOOSE: f64 = 0.25;
+/// The same for the way back from a seed that is settled. That way only chooses matches, and the way on scores them.
+const TIGHT: f64 = 0.06;
+/// The share of a scale's standard deviation that a hypothesis allows for. More would let a wrong robot's path be
+/// stretched to fit, and drift covers the rest until the link is made.
+const SCALE_SHARE: f64 = 0.3;
 /// Most robots and landmarks of one group that take part: those nearest to the other groups.
 const MAX_ROBOTS: usize = 4;
 const MAX_LANDMARKS: usize = 10;
@@ -49,6 +54,7 @@ impl Hypothesis {
             tracker: Tracker::new(Filter::default(), direction, seed.noise, false),
             evidence: Evidence::default(),
             matches: Vec::new(),
+            objects: Vec::new(),
             others: Vec::new(),
             trail: vec![anchors.clone()],
             cursor: keyframe - direction,
@@ -95,7 +101,8 @@ impl Hypothesis {
             let variance = |(_, column)| known.along(column).1;
             let learnt =
                 known.values.get(prior.key()).map(|it| it.columns().map(variance).fold(0.0, f64::max).sqrt());
-            let (mut value, mut std) = (group.constants.value(prior.key()), learnt.unwrap_or(prior.std));
+            let mut value = group.constants.get(prior.key()).map_or(Value::of(prior.mean), |it| it.value);
+            let mut std = learnt.unwrap_or(prior.std);
             if [SCALE, CLOCK].contains(&prior.constant) {
                 let is_scale = prior.constant == SCALE;
                 value = Value::of(Vec3::x() * if is_scale { anchor.metres.ln() } else { anchor.clock });
@@ -111,6 +118,7 @@ impl Hypothesis {
                     std.min(history.parameters.odometry.scale_std.max(LOOSE / 8.0))
                 };
             }
+            std *= if prior.constant == SCALE && std < LOOSE { SCALE_SHARE } else { 1.0 };
             let is_estimated = prior.calibration.is_none() || ESTIMATED.contains(&prior.constant.numbered(0));
             let (axes, noise) =
                 (if is_estimated { prior.axes } else { &[] }, Matrix6::identity() * std * std);
@@ -146,8 +154,9 @@ impl Hypothesis {
                 let has_landmarks = seed.matches.iter().any(|it| it.target.robot().is_none());
                 let range =
                     towards.norm().max(if has_landmarks { range_prior().error.exp() } else { f64::EPSILON });
+                let spread = if seed.is_settled && self.tracker.direction < 0 { TIGHT } else { LOOSE };
                 transition.noise = Matrix6::from_diagonal(
-                    &[range, range, range, 1.0, 1.0, 1.0].map(|it| (LOOSE * it).powi(2)).into(),
+                    &[range, range, range, 1.0, 1.0, 1.0].map(|it| (spread * it).powi(2)).into(),
                 );
                 let seer = &history.robots[first.robot];
                 let attitude = seer

@@ -13,6 +13,9 @@ use crate::statistics::CLEAR_ODDS;
 /// Keyframes after which a robot that has not been measured is put where its group has it, before it drifts away.
 const TIE_PERIOD: i64 = 20;
 
+/// How many of the newest matches are searched for the last one of a match's object.
+const RECENT_MATCHES: usize = 64;
+
 impl Hypothesis {
     /// Sweeps back to the start of the history, and keeps the matches as far as they hold up. Returns the log odds of
     /// what lies before the earliest, or `None` if it is hopeless.
@@ -41,11 +44,13 @@ impl Hypothesis {
                 best.filter(|best| self.log_odds() < best.0 - price - CLEAR_ODDS)
             {
                 self.matches.truncate(matches);
+                self.objects.truncate(matches);
                 self.trail.truncate(anchors);
                 self.last_measured = keyframe;
                 return (peak - price > HOPELESS).then_some(-price);
             }
-            (self.log_odds() > 2.0 * HOPELESS).then_some(())?;
+            (self.log_odds() > if given.is_empty() { HOPELESS - CLEAR_ODDS } else { 2.0 * HOPELESS })
+                .then_some(())?;
         }
         (self.log_odds() > HOPELESS && !self.matches.is_empty())
             .then(|| (self.log_odds() - at_earliest).max(-price))
@@ -103,6 +108,8 @@ impl Hypothesis {
         };
         let due: Vec<_> = std::iter::from_fn(|| given.pop_if(is_due)).collect();
         due.iter().for_each(|found| self.tracker.claim(history, *found));
+        // The way back has chosen the matches with more to go by, so the way on only scores them.
+        self.tracker.takes_new = self.tracker.direction < 0 || given.is_empty();
         for side in
             (0..self.sides.len()).filter(|_| !matches!(self.basis, Basis::Radio(_))).collect::<Vec<_>>()
         {
@@ -176,6 +183,19 @@ impl Hypothesis {
             .map_or(0.0, |(from, to)| (to - from).norm());
         let predicted = predicted + within_reach(range, self.tracker.reach).ln();
         let gain = self.evidence.sighting(history, found, predicted, (self.tracker.direction, is_seer));
+        let last = history.measurement(found.id).neighbour(-self.tracker.direction);
+        let is_last = |it: &(Match, f64)| {
+            it.0.target == found.target && it.0.id.robot == found.id.robot && Some(it.0.id.index) == last
+        };
+        let object = self
+            .matches
+            .iter()
+            .zip(&self.objects)
+            .rev()
+            .take(RECENT_MATCHES)
+            .find(|it| is_last(it.0))
+            .map_or(found, |it| *it.1);
+        self.objects.push(object);
         self.matches.push((found, gain));
         self.tracker.work += 2.0 + (self.tracker.filter.values.dimension() as f64 / 30.0).powi(2);
 

@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::association::group::Groups;
+use crate::association::group::{Group, Groups};
 use crate::association::search::hypothesis::{Anchor, Basis, Seed};
-use crate::association::search::rivals::UNCHECKED_MARGIN;
+use crate::association::tracker::MAX_RELATIVE_STD;
+use crate::statistics::GATE;
+
 use crate::geometry::Similarity;
 use crate::graph::factors::relative::RelativeFactor;
 use crate::graph::{Key, RobotId, Value};
@@ -12,6 +14,8 @@ use crate::history::{History, NoiseModel};
 
 /// Most robots that each is tried against: its nearest.
 const MAX_NEIGHBOURS: usize = 4;
+/// The log odds, 7 to 1, by which sightings have to raise a sure expectation. A marker in the right direction gives that.
+const CONFIRMING_ODDS: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy)]
 pub struct ExpectedFrame {
@@ -32,7 +36,64 @@ pub struct Expectation {
     pub is_doubtful: bool,
 }
 
+/// A robot that was not where it was expected.
+#[derive(Debug, Clone, Copy)]
+pub struct Misplaced {
+    pub robot: RobotId,
+    pub metres: f64,
+    /// The robot that was expected where it was.
+    pub in_place_of: Option<RobotId>,
+}
+
 impl Expectation {
+    /// The fewest members of a group that have to be out of place for the rest to be as expected.
+    pub fn misplaced(&self, history: &History, group: &Group) -> Vec<Misplaced> {
+        let start = |(&robot, expected): (&RobotId, &ExpectedFrame)| {
+            let keyframe = history.robots[robot].odometry.nearest(expected.keyframe)?;
+            let found = group
+                .frame(history, robot, keyframe.index)
+                .map(|it| (it, group.variances(history, robot, keyframe.index)));
+            Some((
+                robot,
+                Value::of(keyframe.position).mapped(&expected.world_from_log),
+                expected.variances,
+                found,
+            ))
+        };
+        let starts: Vec<_> = self.frames.iter().filter_map(start).collect();
+        let members = || starts.iter().filter_map(|it| Some((it.0, it.1, it.2, it.3?)));
+        let against =
+            |(_, expected, variances, (found, unsure)): (RobotId, Value, [f64; 2], (Value, [f64; 2]))| {
+                let group_from_marks = found.map_from(&expected, 1.0);
+                let misplaced = |(robot, mark, own, (place, own_unsure)): (
+                    RobotId,
+                    Value,
+                    [f64; 2],
+                    (Value, [f64; 2]),
+                )| {
+                    let of_arm = (variances[1] + unsure[1] + MAX_RELATIVE_STD.powi(2) / GATE)
+                        * (place.vector - found.vector).norm_squared();
+                    let variance = variances[0] + unsure[0] + own[0] + own_unsure[0] + of_arm;
+                    let distance =
+                        |mark: &Value| (group_from_marks.map_point(&mark.vector) - place.vector).norm();
+                    let is_on = |mark: &Value| distance(mark).powi(2) < GATE * variance;
+                    let in_place_of = || {
+                        starts
+                            .iter()
+                            .filter(|it| is_on(&it.1))
+                            .min_by(|a, b| distance(&a.1).total_cmp(&distance(&b.1)))
+                    };
+                    (!is_on(&mark)).then(|| Misplaced {
+                        robot,
+                        metres: distance(&mark),
+                        in_place_of: in_place_of().map(|it| it.0),
+                    })
+                };
+                Vec::from_iter(members().filter_map(misplaced))
+            };
+        members().map(against).min_by_key(Vec::len).unwrap_or_default()
+    }
+
     /// The seeds that tie each untried robot to its neighbours in other groups, once its odometry is heard.
     pub fn seeds(&mut self, history: &History, groups: &Groups) -> Vec<Seed> {
         let anchor = |robot: RobotId| {
@@ -80,12 +141,18 @@ impl Expectation {
                 anchors.map(|it| it.frame),
                 [position, position, position, rotation, rotation, rotation],
             );
-            // A sure one is taken once sightings have made it a hundred times as likely as it was.
+
             let basis = Basis::Expected(
                 factor,
-                if self.is_doubtful { 0.0 } else { history.threshold() - UNCHECKED_MARGIN },
+                if self.is_doubtful { 0.0 } else { history.threshold() - CONFIRMING_ODDS },
             );
-            Seed { anchors: anchors.into(), matches: Vec::new(), basis, noise: NoiseModel::Fair }
+            Seed {
+                anchors: anchors.into(),
+                matches: Vec::new(),
+                basis,
+                noise: NoiseModel::Fair,
+                is_settled: false,
+            }
         };
         pairs.into_values().map(seed).collect()
     }

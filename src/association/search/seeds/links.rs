@@ -3,6 +3,8 @@
 //! A run and a robot that it may be of have a cost matrix. The cost of two runs is the sum of theirs. The minima of
 //! those costs are tried on the other runs, as in RANSAC, and the best become seeds.
 
+use std::cell::OnceCell;
+
 use super::runs::{Run, WorldRay};
 use crate::association::group::Groups;
 use crate::association::search::hypothesis::{Anchor, Basis, Seed};
@@ -22,8 +24,13 @@ use crate::statistics::GATE;
 /// Measurements that stand for the seed's own run, and for any other.
 const SAMPLES: [usize; 2] = [8, 3];
 /// Most runs that a pose is tried on, and most of those whose costs are added to that of the seed's own.
-const MAX_OTHERS: usize = 48;
-const MAX_PARTNERS: usize = 16;
+const MAX_OTHERS: usize = 192;
+const MAX_PARTNERS: usize = 32;
+/// Most of those sums that take on further runs, most runs that each tries, and most that it has beside the seed's own.
+const MAX_EXTENDED: usize = 6;
+const MAX_JOINED: usize = 3;
+/// The chance that a run is of a robot which is in view. The other runs count against a pose.
+const RUN_CHANCE: f64 = 0.3;
 /// Most robots that a run is tried on in depth, and most seeds that it gives: in all, and with one robot.
 const MAX_TARGETS: usize = 8;
 const MAX_SEEDS: [usize; 2] = [8, 3];
@@ -47,12 +54,28 @@ struct Pairing<'a> {
     drift: f64,
 }
 
+impl Pairing<'_> {
+    /// About the angle by which a placement misses the middle of its run.
+    fn offset(&self, placement: &Similarity) -> f64 {
+        let middle = &self.sightings[self.sightings.len() / 2];
+        let (towards, direction) = match self.side {
+            0 => (placement.map_point(&middle.marker) - middle.origin, middle.direction),
+            _ => (middle.marker - placement.map_point(&middle.origin), placement.rotation * middle.direction),
+        };
+        (towards.normalize() - direction).norm()
+    }
+}
+
+#[derive(Clone)]
 struct Candidate {
     score: f64,
+    /// The other pairings that it was solved with, by their numbers.
+    partners: Vec<usize>,
     /// From the target's world to the seer's.
     placement: Similarity,
-    matches: Vec<Match>,
     cost: Option<Box<LinkCost>>,
+    /// Whether that cost's optimum is still to be proved.
+    is_unproved: bool,
 }
 
 pub struct Seeder<'a> {
@@ -96,9 +119,9 @@ impl<'a> Seeder<'a> {
         for (_, clock, own, mut candidates) in fits.into_iter().take(MAX_TARGETS) {
             let others = self.others(&own, clock);
             let alone = candidates.iter().max_by(|a, b| a.score.total_cmp(&b.score)).map(|it| it.placement);
-            candidates.extend(self.with_partners(&own, &others, work));
             candidates.iter_mut().for_each(|it| it.score += self.support(&others, &it.placement));
-            *work += (others.len() * (candidates.len() + 20)) as f64 / 25.0;
+            candidates.extend(self.with_partners(&own, &others, work));
+            *work += others.len() as f64 * 0.8;
             // A partner always fits the pose that was solved with it, so the run's own optimum keeps a place.
             candidates.sort_by(|a, b| {
                 (Some(b.placement) == alone)
@@ -116,17 +139,25 @@ impl<'a> Seeder<'a> {
                     _ => {}
                 }
             }
-            seeds.extend(chosen.into_iter().map(|it| (it, own.target, clock)));
+            let matches = |it: &Candidate| {
+                matches_of([&own].into_iter().chain(it.partners.iter().map(|it| &others[*it])))
+            };
+            seeds.extend(
+                chosen
+                    .into_iter()
+                    .map(|it| (matches(&it), it))
+                    .map(|(matches, it)| (it, own.target, clock, matches)),
+            );
         }
         seeds.sort_by(|a, b| b.0.score.total_cmp(&a.0.score));
         seeds.truncate(MAX_SEEDS[0]);
-        *work += 20.0 * seeds.iter().filter(|it| it.0.cost.is_some()).count() as f64;
+        *work += 20.0 * seeds.iter().filter(|it| it.0.is_unproved).count() as f64;
         seeds
             .into_iter()
-            .filter_map(|(candidate, target, clock)| {
+            .filter_map(|(candidate, target, clock, matches)| {
                 Some((
                     candidate.score + gain_of(run, ROUGHNESS.powi(2), 0.0),
-                    self.seed(run, target, clock, candidate)?,
+                    Seed { matches, ..self.seed(run, target, clock, candidate)? },
                 ))
             })
             .collect()
@@ -248,11 +279,12 @@ impl<'a> Seeder<'a> {
 
     /// The minima of the seed's own run.
     fn alone(&self, own: &Pairing, rays: &[WorldRay]) -> Vec<Candidate> {
-        let (model, matches) = (&self.history.parameters.model, matches_of(&[own]));
-        let candidate = |placement: Similarity, cost| Candidate {
+        let model = &self.history.parameters.model;
+        let candidate = |placement: Similarity, cost: Option<_>| Candidate {
             score: self.fit(own, &placement),
             placement,
-            matches: matches.clone(),
+            partners: Vec::new(),
+            is_unproved: cost.is_some(),
             cost,
         };
         if model.estimate_scale {
@@ -327,7 +359,7 @@ impl<'a> Seeder<'a> {
         open.into_iter().take(MAX_OTHERS).filter_map(pairing).collect()
     }
 
-    /// The global minimum of the seed's own run with each of some others.
+    /// The global minimum of the seed's own run with each of some others, and with a few of them at once.
     fn with_partners(&self, own: &Pairing, others: &[Pairing], work: &mut f64) -> Vec<Candidate> {
         let is_free = self.history.motion() == Motion::Free;
         let rays = own.run.rays(self.history, self.groups, 2);
@@ -339,24 +371,53 @@ impl<'a> Seeder<'a> {
         else {
             return Vec::new();
         };
-        let partners = &others[..others.len().min(if is_free { MAX_PARTNERS / 4 } else { MAX_PARTNERS })];
-        *work += partners.len() as f64 * if is_free { 50.0 } else { 3.0 };
-        let with = |partner: &Pairing| {
-            let sum = &cost + &self.cost(own, partner)?;
+        let costs = vec![OnceCell::new(); others.len()];
+        let mut with = |base: &LinkCost, known: &[usize], new: usize| {
+            let Some(sum) =
+                costs[new].get_or_init(|| self.cost(own, &others[new])).as_ref().map(|it| base + it)
+            else {
+                return Vec::new();
+            };
+            let partners = [known, &[new]].concat();
+            let is_exact = !is_free && partners.iter().all(|it| others[*it].side == 0);
             let candidate = |(rank, (pose, _)): (usize, &(crate::geometry::Pose, f64))| {
-                let (placement, is_exact) = (Similarity::from(*pose), partner.side == 0 && !is_free);
-                let fits = self.misfit(partner, &placement, partner.drift) < GATE;
-                let cost = (fits && rank == 0 && !is_exact).then(|| Box::new(sum.clone()));
-                fits.then(|| Candidate {
-                    score: self.fit(own, &placement),
+                let placement = Similarity::from(*pose);
+                let fits = |it: &usize| self.misfit(&others[*it], &placement, others[*it].drift) < GATE;
+                partners.iter().all(fits).then(|| Candidate {
+                    score: self.fit(own, &placement) + self.support(others, &placement),
+                    partners: partners.clone(),
                     placement,
-                    matches: matches_of(&[own, partner]),
-                    cost,
+                    cost: Some(Box::new(sum.clone())),
+                    is_unproved: rank == 0 && !is_exact,
                 })
             };
-            Some(Vec::from_iter(sum.minima().iter().enumerate().filter_map(candidate)))
+            let found = Vec::from_iter(sum.minima().iter().enumerate().filter_map(candidate));
+            *work += if is_free { 50.0 } else { 3.0 } + (found.len() * others.len()) as f64 / 80.0;
+            found
         };
-        partners.iter().filter_map(with).flatten().collect()
+        let count = others.len().min(if is_free { MAX_PARTNERS / 8 } else { MAX_PARTNERS });
+        let mut found: Vec<_> = (0..count).flat_map(|new| with(&cost, &[], new)).collect();
+        found.sort_by(|a, b| b.score.total_cmp(&a.score));
+        // Two runs of bearings leave a pose loose along one direction, so the best take on those that come near.
+        let mut grown: Vec<_> = found.iter().take(if is_free { 0 } else { MAX_EXTENDED }).cloned().collect();
+        for best in &mut grown {
+            while let Some(base) = best.cost.as_ref().filter(|_| best.partners.len() < MAX_JOINED) {
+                let is_open = |new: &usize| {
+                    best.partners.iter().all(|it| others[*it].run.id() != others[*new].run.id())
+                        && others[*new].offset(&best.placement) < ANY_DIRECTION / 2.0
+                };
+                let near = (0..others.len()).filter(is_open).take(MAX_EXTENDED);
+                let next = near
+                    .flat_map(|new| with(base, &best.partners, new))
+                    .max_by(|a, b| a.score.total_cmp(&b.score));
+                let Some(next) = next.filter(|it| it.score > best.score + (1.0 - RUN_CHANCE).ln()) else {
+                    break;
+                };
+                *best = next;
+            }
+        }
+        found.append(&mut grown);
+        found
     }
 
     /// The mean χ² of a pairing's sightings at a placement, with this variance added to each.
@@ -394,15 +455,23 @@ impl<'a> Seeder<'a> {
     /// Roughly the log odds that the other runs give a placement.
     fn support(&self, others: &[Pairing], placement: &Similarity) -> f64 {
         let of_one = |other: &Pairing| {
-            let variance = ROUGHNESS.powi(2) + other.drift;
-            gain_of(other.run, variance, self.misfit(other, placement, variance))
+            if other.offset(placement) > ANY_DIRECTION {
+                return 0.0;
+            }
+            let (variance, chance) = (ROUGHNESS.powi(2) + other.drift, RUN_CHANCE);
+            (1.0 - chance
+                + chance * gain_of(other.run, variance, self.misfit(other, placement, variance)).exp())
+            .ln()
         };
         others.iter().map(of_one).sum()
     }
 
     fn seed(&self, run: &Run, target: RobotId, clock: f64, candidate: Candidate) -> Option<Seed> {
         let (history, groups, keyframe) = (self.history, self.groups, run.keyframes[1]);
-        let proved = candidate.cost.and_then(|cost| cost.optimum_near(candidate.placement.rotation));
+        let proved = candidate
+            .cost
+            .filter(|_| candidate.is_unproved)
+            .and_then(|cost| cost.optimum_near(candidate.placement.rotation));
         let placement = proved.map_or(candidate.placement, |it| it.first_from_second.into());
         // A monocular robot's ranges say how large its unit is.
         let ray = *run.rays(history, groups, 2).last()?;
@@ -431,7 +500,8 @@ impl<'a> Seeder<'a> {
         }
         (scale * placement.scale > 0.0).then_some(Seed {
             anchors,
-            matches: candidate.matches,
+            matches: Vec::new(),
+            is_settled: candidate.partners.len() >= 2,
             basis: Basis::Sightings,
             noise: self.noise,
         })
@@ -440,7 +510,7 @@ impl<'a> Seeder<'a> {
 
 /// Roughly the log odds that a run brings if it is predicted with this variance and this mean χ².
 fn gain_of(run: &Run, variance: f64, misfit: f64) -> f64 {
-    0.5 * ((ANY_DIRECTION.powi(2) / variance).ln() - misfit).max(0.0) * run.worth.ln_1p()
+    0.5 * ((ANY_DIRECTION.powi(2) / variance).ln() - misfit) * run.worth.ln_1p().max(1.0)
 }
 
 /// In a large group, only the two robots of the seed itself are known to be near each other.
@@ -448,11 +518,8 @@ fn targets_are_few(groups: &Groups, robot: RobotId) -> bool {
     groups.of(robot).members.len() <= MAX_TARGETS
 }
 
-fn matches_of(pairings: &[&Pairing]) -> Vec<Match> {
-    pairings
-        .iter()
-        .flat_map(|it| it.run.ids().map(|id| Match { id, target: Target::Robot(it.target) }))
-        .collect()
+fn matches_of<'a>(pairings: impl Iterator<Item = &'a Pairing<'a>>) -> Vec<Match> {
+    pairings.flat_map(|it| it.run.ids().map(|id| Match { id, target: Target::Robot(it.target) })).collect()
 }
 
 /// Whether a hypothesis that starts at one placement would find the other.

@@ -47,7 +47,12 @@ pub fn extensions(
             |robot: &RobotId| Anchor::placed(history, &supposed, *robot, base.last_measured, &placement);
         let anchors = leads.iter().map(anchor).chain(outside.into_iter().map(Some)).collect::<Option<_>>()?;
         let new = seed.matches.into_iter().filter(|it| !base.tracker.claims.contains_key(&it.id));
-        Some(Seed { anchors, matches: base.seed().matches.into_iter().chain(new).collect(), ..seed })
+        Some(Seed {
+            anchors,
+            matches: base.seed().matches.into_iter().chain(new).collect(),
+            is_settled: seed.is_settled && base.is_determined(),
+            ..seed
+        })
     };
     // The best for each other group, and of those the best few.
     let mut places = BTreeSet::new();

@@ -73,7 +73,7 @@ pub fn from_maps(history: &History, groups: &Groups, ends: [RobotId; 2], work: &
             .zip(ends)
             .map(|(map, robot)| Anchor::placed(history, groups, robot, keyframe, map))
             .collect::<Option<_>>()?;
-        Some(Seed { anchors, matches, basis: Basis::Sightings, noise: NoiseModel::Fair })
+        Some(Seed { anchors, matches, basis: Basis::Sightings, noise: NoiseModel::Fair, is_settled: true })
     };
     found.into_iter().take(MAX_SEEDS).filter_map(seed).collect()
 }

@@ -8,7 +8,7 @@ mod radio;
 mod runs;
 mod swaps;
 
-pub use expected::{Expectation, ExpectedFrame};
+pub use expected::{Expectation, ExpectedFrame, Misplaced};
 pub use links::Seeder;
 pub use loops::extensions;
 pub use maps::from_maps;

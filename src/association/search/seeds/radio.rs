@@ -82,7 +82,13 @@ pub fn from_radio(history: &History, groups: &Groups, ends: [RobotId; 2], work: 
             .zip(robots)
             .map(|(map, robot)| Anchor::placed(history, groups, robot, last, map))
             .collect::<Option<_>>()?;
-        Some(Seed { anchors, matches: Vec::new(), basis: Basis::Radio(first), noise: NoiseModel::Fair })
+        Some(Seed {
+            anchors,
+            matches: Vec::new(),
+            basis: Basis::Radio(first),
+            noise: NoiseModel::Fair,
+            is_settled: false,
+        })
     };
     poses.into_iter().filter_map(seed).collect()
 }

@@ -7,7 +7,7 @@ use crate::geometry::Vec3;
 use crate::graph::RobotId;
 use crate::graph::factors::sighting::CAMERA_ROTATION;
 use crate::history::{History, Measurement, MeasurementId};
-use crate::statistics::spread;
+use crate::statistics::{MISREAD_RATE, spread};
 
 /// Most keyframes that a run spans. Usable odometry is nearly rigid over that.
 const MAX_SPAN: i64 = 40;
@@ -107,7 +107,7 @@ pub fn runs(history: &History) -> Vec<Run> {
     }
     runs.retain_mut(|run| {
         let (detections, newest) = (run.worth, run.newest(history));
-        run.worth = detections.sqrt() * (1.0 - 0.8 * newest.is_fixed);
+        run.worth = detections.sqrt() * (1.0 - newest.is_fixed).powi(2).max(MISREAD_RATE);
         detections >= MIN_DETECTIONS as f64 || newest.code.is_some()
     });
     runs
