@@ -115,6 +115,7 @@ impl Judge {
         (solution.certificate, solution.evidence.links) = self.links.certificate(history, &localized);
         solution.warnings = warnings::of(history, solution.observed_noise_deg);
         solution.warnings.extend(self.corrections.of(history, group));
+        solution.warnings.extend(warnings::of_unmatched_cameras(history, group));
         solution.observer_scale = (history.has_free_scale(OBSERVER) && !localized.is_empty())
             .then(|| Placed::unit(history, &tracker));
         if self.track_costs.0.is_none_or(|then| history.span[1] >= then + TABLE_PERIOD) {

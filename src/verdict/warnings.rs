@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::association::camera::CameraFrontEnd;
+use crate::association::group::Group;
 use crate::history::{History, RobotLog};
 use crate::observations::MarkerId;
 use crate::solution::{Sensor, SourceState, SourceStatus};
@@ -14,6 +15,10 @@ const TOO_LOW: f64 = 2.0;
 const ABSURD_SPEED: f64 = 100.0;
 /// Steps of odometry that its speed is judged on.
 const STEPS: usize = 20;
+/// Measurements of moving objects that a camera is judged on: half a minute of one object.
+const JUDGED: usize = 60;
+/// The share of them that can lie on a teammate by chance.
+const CHANCE_MATCHES: f64 = 0.05;
 
 pub fn of(history: &History, observed_noise_deg: Option<f64>) -> Vec<String> {
     let speeds =
@@ -42,6 +47,25 @@ pub fn of_source(source: &SourceStatus) -> Option<String> {
             since.seconds()
         )
     })
+}
+
+/// Of cameras that match nothing in a team that others have linked. No test can fail for them, since none has a match.
+pub fn of_unmatched_cameras(history: &History, group: &Group) -> Vec<String> {
+    let is_unmatched = |own: &&RobotLog| {
+        let moving = own.camera.measurements.iter().filter(|it| it.previous.is_some() && it.is_fixed < 0.5);
+        let (count, matched) = (moving.clone().count(), moving.filter(|it| it.robot().is_some()).count());
+        !own.camera.is_cluttered && count >= JUDGED && (matched as f64) < CHANCE_MATCHES * count as f64
+    };
+    // Until then, they may be the teammates that are still unknown.
+    let is_linked = history.robots.len() > 1 && group.robots().count() == history.robots.len();
+    let words = |own: &RobotLog| {
+        format!(
+            "the camera of {} follows moving markers, but hardly any is where a teammate is; check its \
+             `camera.rotation` and its detector",
+            own.name
+        )
+    };
+    history.robots.iter().filter(|_| is_linked).filter(is_unmatched).map(words).collect()
 }
 
 pub fn of_camera(own: &RobotLog, camera: &CameraFrontEnd) -> Vec<String> {

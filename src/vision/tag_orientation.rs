@@ -41,7 +41,10 @@ impl Corners {
         let [best, other] = fits;
         let of_turn = best.covariance.fixed_view::<3, 3>(3, 3);
         let about_ray = self.centre.dot(&(of_turn * self.centre));
-        let tilt_std = ((of_turn.trace() - about_ray) / 2.0).sqrt();
+        // Noise tilts the fit of a tag that is face on, and the slope at that tilt then promises too much.
+        let squared_tilt = (best.rotation * Vec3::z()).cross(&self.centre).norm_squared();
+        let may_be_face_on = (-(squared_tilt / self.hidden_tilt(distance)).powi(2) / 2.0).exp();
+        let tilt_std = ((of_turn.trace() - about_ray + may_be_face_on * squared_tilt) / 2.0).sqrt();
         // Close by, perspective leaves one minimum.
         let is_single = best.rotation.angle_to(&other.rotation) < tilt_std;
         let chance = f64::from(!is_single) / (1.0 + ((other.chi_squared - best.chi_squared) / 2.0).exp());
@@ -55,13 +58,16 @@ impl Corners {
         .filter(Orientation::is_valid)
     }
 
+    /// Face on, a tilt shortens the tag only by its square. So noise hides this squared tilt, whatever the slope.
+    fn hidden_tilt(&self, distance: f64) -> f64 {
+        2.0 * self.noise * distance
+    }
+
     fn fit(&self, mut rotation: Rotation, distance: f64) -> Option<Fit> {
         let (mut position, mut fit) = (self.centre * distance, None);
-        // Face on, a tilt shortens the tag only by its square. So noise hides this much of it, whatever the slope.
-        let hidden_tilt = 2.0 * self.noise * distance;
         for _ in 0..STEPS {
             let (mut information, mut gradient, mut chi_squared) = (Matrix6::zeros(), Vector6::zeros(), 0.0);
-            (3..6).for_each(|axis| information[(axis, axis)] = hidden_tilt.recip());
+            (3..6).for_each(|axis| information[(axis, axis)] = self.hidden_tilt(distance).recip());
             for (ray, [x, y]) in self.rays.iter().zip(CORNERS) {
                 let arm = rotation * Vec3::new(x, y, 0.0);
                 let depth = ray.dot(&(position + arm));

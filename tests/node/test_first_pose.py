@@ -32,7 +32,7 @@ class Hovering(Team):
 
 def test_rendered_tags_give_poses_from_the_first_images_and_their_orientations_are_shared(ros, tmp_path):
     tags = "detector.tag_size:=0.16", "detector.use_ids:=true"
-    recording = Recording(tmp_path / "scene", "--camera", "tags", "--duration", "3", *(f"-p{it}" for it in tags))
+    recording = Recording(tmp_path / "scene", "--camera", "tags", *(f"-p{it}" for it in tags))
     ids = [f"robots.{name}.ids:=[{name[-1]}]" for name in recording.truth]
     ros.advertise("/a/camera_info", CameraInfo, LATCHED).publish(read_calibration(recording.folder / "camera.yaml"))
     ros.start_node(("--params-file", recording.folder / "params.yaml"), f"model.marker_rotation:={BODY_FROM_TAG}", *ids)

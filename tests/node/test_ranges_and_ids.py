@@ -38,7 +38,7 @@ def assert_ranges_fix_the_size(player, with_ranges, seconds_without):
 def test_radios_fix_the_size_of_a_formation(ros):
     ros.start_node(*BEARINGS)
     player = Player(ros, formation("abc"))
-    player.shares, pairs = {"b": "ac", "c": "ab"}, {"/a/odom": "ab", "/b/odom": "bc"}
+    player.shares, pairs = {"b": "ac", "c": "ab"}, {"/a/odom": "ab", "/b/odom": "bc", "/c/odom": "ca"}
 
     def with_radios(time, topic, message):
         if topic not in pairs:
@@ -47,11 +47,11 @@ def test_radios_fix_the_size_of_a_formation(ros):
         ranges = RangeArray(header=message.header, names=[pairs[topic][1], "anchor"], ranges=[metres, 1.0])
         return [(topic, message), (topic.replace("odom", "ranges"), ranges)]
 
-    for name in "ab":
+    for name in "abc":
         ros.advertise(f"/{name}/ranges", RangeArray)
-    ros.connect("/a/ranges", "/b/ranges", "/a/bearings")
+    ros.connect("/a/ranges", "/b/ranges", "/c/ranges", "/a/bearings")
     assert_ranges_fix_the_size(player, with_radios, 0)
-    ros.wait(lambda: min(ros.count(f"/{name}/ranges", "messages") for name in "ab") > 50, "both radios' ranges")
+    ros.wait(lambda: min(ros.count(f"/{name}/ranges", "messages") for name in "abc") > 50, "all radios' ranges")
     ros.wait(lambda: any("`anchor`" in problem for problem in ros.problems().values()), "a word on the anchor")
 
 

@@ -70,7 +70,7 @@ fn corners_give_the_orientation_near_and_far_at_any_tilt() {
         println!(
             "{distance} m at a tilt of {tilt}: rms {rms:.2?}; {mirrored} mirrored of {expected:.0} expected"
         );
-        assert!(rms.iter().all(|it| (0.6..1.8).contains(it)));
+        assert!(rms.iter().all(|it| (0.5..1.8).contains(it)));
         assert!(mirrored < 1.5 * expected);
     }
 }

@@ -238,7 +238,12 @@ impl Filter {
                 let value = (towards.norm() / (self.mean[6] * metres)).ln();
                 Innovation::heavy_tailed(value, variance).log_density().exp()
             }
-            _ => conditions.range_density(measurement),
+            // It may be at infinity, as a teammate in formation seems to be, so the two are compared as inverses.
+            Some([metres, of_range]) => {
+                let variance = self.covariance[(6, 6)].max(0.0) + of_range / metres.powi(2);
+                Innovation::heavy_tailed(metres.recip() - self.mean[6], variance).log_density().exp() / metres
+            }
+            None => 1.0,
         };
         of_range
             * tangent_basis(&measurement.direction)[..2 - usize::from(conditions.level_only)]

@@ -46,7 +46,7 @@ pub struct Misplaced {
 }
 
 impl Expectation {
-    /// The fewest members of a group that have to be out of place for the rest to be as expected.
+    /// The members of a group that are out of place, in the reading that leaves the fewest on nobody's mark.
     pub fn misplaced(&self, history: &History, group: &Group) -> Vec<Misplaced> {
         let start = |(&robot, expected): (&RobotId, &ExpectedFrame)| {
             let keyframe = history.robots[robot].odometry.nearest(expected.keyframe)?;
@@ -91,7 +91,9 @@ impl Expectation {
                 };
                 Vec::from_iter(members().filter_map(misplaced))
             };
-        members().map(against).min_by_key(Vec::len).unwrap_or_default()
+        // Seen from a robot that is itself out of place, the others stand on nobody's mark.
+        let unexplained = |all: &Vec<Misplaced>| all.iter().filter(|it| it.in_place_of.is_none()).count();
+        members().map(against).min_by_key(|all| (unexplained(all), all.len())).unwrap_or_default()
     }
 
     /// The seeds that tie each untried robot to its neighbours in other groups, once its odometry is heard.
