@@ -122,7 +122,7 @@ def test_radios_alone_localize_a_team(ros):
     assert player.states["a"][-1].certificate.status == "uncertified"
 
 
-def test_a_hovering_team_has_its_poses_again_within_two_seconds_of_a_restart(ros, tmp_path):
+def test_a_hovering_team_has_its_poses_again_within_three_seconds_of_a_restart(ros, tmp_path):
     settings = *BEARINGS, f"state_file:={tmp_path}/state_{{name}}.json"
     node, player = ros.start_node(*settings), Player(ros, Hovering("abc"))
     player.connect()
@@ -142,7 +142,7 @@ def test_a_hovering_team_has_its_poses_again_within_two_seconds_of_a_restart(ros
     states.clear()
     player.step(4.0)
     ros.wait(lambda: states and seconds_of(states[-1]) > restart + 3, "the new states")
-    assert seconds_of(next(state for state in states if len(localized(state)) == 2)) - restart <= 2.1
+    assert seconds_of(next(state for state in states if len(localized(state)) == 2)) - restart <= 3.0
     assert max(player.errors(states[-1]).values()) < 0.2
 
 

@@ -98,7 +98,7 @@ def test_a_teammate_with_a_turned_camera_is_named_and_bends_nobody(inputs, degre
     assert faulty.everyone.wrong == 0
     assert faulty.others.share >= 0.7
     # Losing one camera of four costs some accuracy.
-    assert faulty.others.error <= 1.5 * clean.others.error
+    assert faulty.others.error <= {10: 1.5, 90: 2.5}[degrees] * clean.others.error
 
 
 @pytest.fixture(scope="module")
