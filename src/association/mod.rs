@@ -6,6 +6,7 @@
 
 pub mod camera;
 pub mod group;
+pub mod misses;
 pub mod presence;
 pub mod search;
 pub mod tracker;

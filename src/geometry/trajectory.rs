@@ -79,7 +79,7 @@ impl Trajectory {
         self.samples[first.saturating_sub(2)..].windows(3).filter_map(move |triple| {
             let [(t0, a), (t1, b), (t2, c)] = triple else { return None };
             if c.translation.vector.norm() < ORIGIN
-                && swerves([&triple[0], &triple[1], &triple[2]], max_jump / 2.0)
+                && swerves([&triple[0], &triple[1], &triple[2]], max_jump / 2.0, 0.0)
             {
                 return Some(*t2);
             }
@@ -103,15 +103,18 @@ impl Trajectory {
         })
     }
 
-    /// Whether the sample at `index` ends a silence, and is not where the motion before that leads.
-    pub(crate) fn swerves_at(&self, index: usize, max_jump: f64) -> bool {
+    /// Whether the sample at `index` ends a silence, and is not where the motion before that leads. The body may have
+    /// turned at up to `turn_rate` meanwhile, in rad/s.
+    pub(crate) fn swerves_at(&self, index: usize, max_jump: f64, turn_rate: f64) -> bool {
         /// A silence lasts at least this many usual periods, and this many seconds.
         const PERIODS: f64 = 2.5;
         const LEAST: f64 = 0.15;
         let Some([a, b, c]) = index.checked_sub(2).and_then(|first| self.samples.get(first..=index)) else {
             return false;
         };
-        c.0.seconds_since(b.0) > LEAST.max(PERIODS * b.0.seconds_since(a.0)) && swerves([a, b, c], max_jump)
+        let seconds = c.0.seconds_since(b.0);
+        seconds > LEAST.max(PERIODS * b.0.seconds_since(a.0))
+            && swerves([a, b, c], max_jump, turn_rate * seconds)
     }
 
     /// Keeps the poses that are wanted between the stamps of their two neighbours.
@@ -142,14 +145,15 @@ impl FromIterator<(Stamp, Pose)> for Trajectory {
 }
 
 /// Whether the third pose is far both from the second and from where the first two lead.
-fn swerves([(t0, a), (t1, b), (t2, c)]: [&(Stamp, Pose); 3], max_jump: f64) -> bool {
+fn swerves([(t0, a), (t1, b), (t2, c)]: [&(Stamp, Pose); 3], max_jump: f64, free_turn: f64) -> bool {
     /// Metres that a radian of error is worth: it swings a teammate at about this range.
     const ARM: f64 = 2.5;
     let share = t2.seconds_since(*t1) / t1.seconds_since(*t0);
     let is_far = |share: f64| {
         let position = b.translation.vector + (b.translation.vector - a.translation.vector) * share;
         let attitude = Rotation::new((b.rotation / a.rotation).scaled_axis() * share) * b.rotation;
-        (c.translation.vector - position).norm().max(ARM * attitude.angle_to(&c.rotation)) > max_jump
+        (c.translation.vector - position).norm().max(ARM * (attitude.angle_to(&c.rotation) - free_turn))
+            > max_jump
     };
     is_far(0.0) && is_far(share)
 }
@@ -198,9 +202,9 @@ mod tests {
             assert_eq!(restarted.jumps(0, 0.5).count(), 1);
         }
         let driven: Trajectory = [at(0.0, 0.6), at(0.1, 0.5), at(0.6, 0.0)].into_iter().collect();
-        assert!(driven.jumps(0, 0.5).count() == 0 && !driven.swerves_at(2, 0.5));
+        assert!(driven.jumps(0, 0.5).count() == 0 && !driven.swerves_at(2, 0.5, 0.0));
         let elsewhere: Trajectory = [at(0.0, 0.6), at(0.1, 0.5), at(0.6, 1.5)].into_iter().collect();
-        assert!(elsewhere.jumps(0, 0.5).count() == 0 && elsewhere.swerves_at(2, 0.5));
+        assert!(elsewhere.jumps(0, 0.5).count() == 0 && elsewhere.swerves_at(2, 0.5, 0.0));
     }
 
     #[test]

@@ -246,6 +246,11 @@ impl CameraLog {
         self.codes.get(&code).is_some_and(|count| *count >= SURE_CODE && *count as f64 > misreads)
     }
 
+    /// Whether most of what it sees stands still, or what does is crowded.
+    pub fn has_scenery(&self) -> bool {
+        self.is_cluttered || self.conditions.kinds[0] > 0.5
+    }
+
     /// Whether it has ever detected anything.
     pub fn is_present(&self) -> bool {
         self.end() > 0

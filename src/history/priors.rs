@@ -60,13 +60,14 @@ pub fn constant_priors(history: &History, robot: RobotId) -> Vec<ConstantPrior> 
             priors.push(ConstantPrior { robot, constant, axes, mean, std, calibration, repeats: 0.0 });
         }
     };
-    let scale = if history.has_free_scale(robot) { UNKNOWN_SCALE } else { parameters.odometry.scale_std };
+    let (share, lag) =
+        if own.noise.is_dead_reckoning { (DEAD_RECKONING_SHARE, DEAD_RECKONING_LAG) } else { (1.0, LAG_STD) };
+    let scale =
+        if history.has_free_scale(robot) { UNKNOWN_SCALE } else { share * parameters.odometry.scale_std };
     add(true, SCALE, ONE, scale.max(f64::EPSILON.sqrt()), None);
     add(history.has_free_clock(robot), CLOCK, ONE, parameters.model.max_time_offset, None);
 
     let [of_odometry, of_camera, of_radio] = [Sensor::Odometry, Sensor::Camera, Sensor::Radio].map(Some);
-    let (share, lag) =
-        if own.noise.is_dead_reckoning { (DEAD_RECKONING_SHARE, DEAD_RECKONING_LAG) } else { (1.0, LAG_STD) };
     add(history.motion() != Motion::Free, TURN_SCALE, ONE, share * TURN_SCALE_STD, of_odometry);
     add(history.motion() != Motion::Free, VEER, ONE, share * VEER_STD, of_odometry);
     add(true, LAG, ONE, lag, of_odometry);

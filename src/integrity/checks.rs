@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::misses::Misses;
 use crate::association::group::{Measured, Observed};
+use crate::association::misses::Misses;
 use crate::association::tracker::Unseen;
 use crate::graph::{Innovation, RobotId};
 use crate::history::{History, Target};
@@ -33,6 +33,8 @@ pub struct Check {
     pub of_misses: f64,
     /// Whether its target was found.
     pub has_match: bool,
+    /// Along how many axes it has measured its target.
+    pub axes: usize,
 }
 
 pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BTreeMap<Channel, Check> {
@@ -70,6 +72,8 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
         let check = checks.entry(Channel { from, to, sensor }).or_default();
         check.of_misfits += log_odds.min(ONE_EVENT);
         check.has_match |= has_match;
+        check.axes =
+            innovations.len() - usize::from(sensor == Sensor::Camera && history.motion() == Motion::Planar);
     }
     for look in observed.unseen.chunk_by(|a, b| (a.0, a.1) == (b.0, b.1)) {
         // One newcomer can be only one of the robots that are missing.

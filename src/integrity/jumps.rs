@@ -136,6 +136,28 @@ impl Mender {
     }
 }
 
+/// Finds odometry that repeats one pose in mid-flight. A robot on wheels can stop dead, but one that is climbing or
+/// sinking cannot.
+#[derive(Debug, Clone, Default)]
+pub struct Freeze {
+    since: Option<Stamp>,
+}
+
+impl Freeze {
+    /// Takes the poses as they were given, the newest last. Returns when they froze, once that has lasted.
+    pub fn add(&mut self, samples: &[Sample]) -> Option<Stamp> {
+        /// In seconds. A pose that is repeated for less may be a slow source's, published at a faster rate.
+        const LASTING: f64 = 0.5;
+        /// In m/s: what a brisk stop takes off within one period of slow odometry.
+        const DEAD_STOP: f64 = BRISK_ACCELERATION * 0.05;
+        let [.., (then, before), (stop, last), (now, newest)] = samples else { return None };
+        let step = last.translation.vector - before.translation.vector;
+        let was_flying = step.z != 0.0 && step.norm() > DEAD_STOP * stop.seconds_since(*then);
+        self.since = self.since.or(was_flying.then_some(*stop)).filter(|_| newest == last);
+        self.since.take_if(|since| now.seconds_since(*since) > LASTING)
+    }
+}
+
 fn departure(expected: &Pose, pose: &Pose) -> [f64; 2] {
     [
         (pose.translation.vector - expected.translation.vector).norm(),

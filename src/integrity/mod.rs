@@ -6,7 +6,7 @@
 mod checks;
 pub mod diagnosis;
 pub mod jumps;
-mod misses;
+
 mod monitor;
 
 pub use monitor::{Exclusion, Monitor, Source};

@@ -7,16 +7,18 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::checks::{Channel, Check, ONE_EVENT, checks};
-use super::misses::Misses;
 use crate::association::group::Observed;
+use crate::association::misses::Misses;
 use crate::graph::RobotId;
 use crate::history::{History, Target};
 use crate::solution::{Sensor, SourceState, SourceStatus};
 use crate::statistics::CLEAR_ODDS;
 
-/// The log odds against a fault of odometry or of a link, for each channel that still fits. One in three does, since a
-/// camera cannot see an error along its line of sight. A broken camera or radio spoils nearly all its channels.
+/// The log odds against a fault of odometry or of a link, for each axis along which a channel still fits. One in three
+/// does, since the error may lie across it. A broken camera or radio spoils nearly all its channels.
 const UNNOTICED: f64 = 1.1;
+/// The share of an alibi that still counts a keyframe later. A fault that hides from a channel mostly goes on hiding.
+const ALIBI_MEMORY: f64 = 0.5;
 /// Keyframes for which a fault can go on before it shows.
 const LATENCY: i64 = 2;
 /// Most links that are tested as sources of their own: the newest.
@@ -47,7 +49,7 @@ impl Sum {
 
 #[derive(Debug, Clone, Copy, Default)]
 struct Record {
-    /// Over its channels, and the log odds against a fault that those give which fit now.
+    /// Over its channels, and the log odds against a fault that those give which have fitted meanwhile.
     sum: Sum,
     alibi: f64,
     /// By how much its checks have spoken for it since it last started or failed.
@@ -93,18 +95,28 @@ impl Monitor {
         }
     }
 
-    /// Learns how detections flicker from matches that no test has seen.
-    pub fn learn_flicker(&mut self, missed_keyframes: usize) {
-        self.misses.count(missed_keyframes, true);
+    /// Learns how markers are missed from the time before a link, which no test has seen.
+    pub fn learn_misses(&mut self, misses: &Misses) {
+        self.misses.learn_from(misses);
+    }
+
+    /// Takes note that a robot's odometry has failed its own check at a keyframe.
+    pub fn exclude_odometry(&mut self, robot: RobotId, keyframe: i64) {
+        self.absent.remove(&robot);
+        self.records.entry(Source::Sensor(robot, Sensor::Odometry)).or_default().excluded_at = Some(keyframe);
     }
 
     /// Adds one step's checks of all groups to the sums.
     pub fn observe(&mut self, history: &History, observed: &[Observed]) {
         let checks: BTreeMap<_, _> =
             observed.iter().flat_map(|it| checks(history, it, &mut self.misses)).collect();
-        self.records
-            .values_mut()
-            .for_each(|it| (it.sum, it.alibi) = (Sum { of_misfits: 0.0, of_misses: 0.0, ..it.sum }, 0.0));
+        self.records.values_mut().for_each(|it| {
+            it.alibi *= if it.sum.total() > 0.0 { ALIBI_MEMORY } else { 0.0 };
+            it.sum = Sum { of_misfits: 0.0, of_misses: 0.0, ..it.sum };
+        });
+        for &[from, to] in observed.iter().flat_map(|it| &it.mistaken) {
+            self.sums.remove(&Channel { from, to: Target::Robot(to), sensor: Sensor::Camera });
+        }
         let (mut confirmed, mut self_placed) = (BTreeSet::new(), BTreeSet::new());
         for (channel, check) in &checks {
             let fits = self.add(history, *channel, check);
@@ -116,7 +128,8 @@ impl Monitor {
             for source in self.sources(channel) {
                 let record = self.records.entry(source).or_default();
                 let is_sensor = matches!(source, Source::Sensor(_, Sensor::Camera | Sensor::Radio));
-                record.alibi += f64::from(fits) * if is_sensor { ONE_EVENT } else { UNNOTICED };
+                record.alibi +=
+                    f64::from(fits) * if is_sensor { ONE_EVENT } else { UNNOTICED * check.axes as f64 };
                 record.credit -= f64::from(fits) * check.of_misfits;
             }
         }

@@ -137,7 +137,7 @@ impl Localizer {
         match self.team.add_pose(robot, stamp, pose)? {
             Event::Continued => {}
             Event::Shifted => self.republish(&Vec::from_iter(self.resting_on(robot))),
-            Event::Resumed => self.withdraw(robot, &Reason::Unconfirmed),
+            Event::Resumed | Event::Froze(_) => self.withdraw(robot, &Reason::Unconfirmed),
             Event::ClockWentBack if robot == OBSERVER => {
                 self.reset();
                 self.team.add_pose(OBSERVER, stamp, pose)?;

@@ -2,13 +2,15 @@
 
 use super::Rejected;
 use crate::geometry::{Pose, Stamp, Trajectory, is_finite};
-use crate::integrity::jumps::Mender;
+use crate::integrity::jumps::{Freeze, Mender};
 use crate::parameters::Odometry;
 
 /// A stamp this many seconds from the newest is a slip or a change of the clock, not a delay.
 pub(super) const LEAP: f64 = 10.0;
 /// This many such stamps in a row, close to each other, show that the clock did change.
 const CONFIRMED: usize = 3;
+/// In seconds. Over a shorter step, stamps that come in bunches would make a turn look fast.
+const LEAST_STEP: f64 = 0.1;
 
 /// What a pose did to its stream.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -23,6 +25,8 @@ pub(crate) enum Event {
     /// The odometry is in a new frame from this stamp on, and its older poses are gone.
     Restarted(Stamp),
     ClockWentBack,
+    /// The odometry has hung since this stamp.
+    Froze(Stamp),
 }
 
 #[derive(Debug, Default)]
@@ -33,6 +37,9 @@ pub(crate) struct Stream {
     /// The stamp of the newest pose, while that has leapt.
     leapt_at: Option<Stamp>,
     pub mender: Mender,
+    freeze: Freeze,
+    /// The fastest that the body has been seen to turn, in rad/s. It can start or end such a turn within a silence.
+    turn_rate: f64,
     /// What the last call has added to the continuous poses, or has changed among them.
     pub mended: Vec<(Stamp, Pose)>,
 }
@@ -93,9 +100,16 @@ impl Stream {
                 Ok(Event::Continued)
             }
             None => {
-                let has_resumed = ahead > odometry.max_gap || trajectory.swerves_at(index, odometry.max_jump);
+                let has_resumed = ahead > odometry.max_gap
+                    || trajectory.swerves_at(index, odometry.max_jump, self.turn_rate);
                 let has_moved = self.mend(stamp, &pose);
-                Ok(if has_resumed {
+                if let (false, [.., (_, before), _]) = (has_resumed || has_moved, trajectory.samples()) {
+                    self.turn_rate =
+                        self.turn_rate.max(before.rotation.angle_to(&pose.rotation) / ahead.max(LEAST_STEP));
+                }
+                Ok(if let Some(since) = self.freeze.add(trajectory.samples()) {
+                    Event::Froze(since)
+                } else if has_resumed {
                     Event::Resumed
                 } else if has_moved {
                     Event::Shifted

@@ -13,6 +13,8 @@ pub const UNKNOWNS: usize = 10;
 pub type Information = SMatrix<f64, UNKNOWNS, UNKNOWNS>;
 type Step = SVector<f64, UNKNOWNS>;
 
+/// The first so many are the pose. Mostly they alone are free.
+const POSE: usize = 6;
 const MAX_STEPS: usize = 20;
 /// A step that lowers the χ² by less than this share of it is the last.
 const CONVERGED: f64 = 1e-4;
@@ -39,7 +41,11 @@ pub fn refine(
     let mut fit = Refined { placement: *start, pivot, errors: Vec::new(), information: Information::zeros() };
     let (mut is_last, free) = (false, Step::from(is_free.map(f64::from)));
     for _ in 0..MAX_STEPS {
-        let (gradient, cost) = fit.linearize(sightings, &weight);
+        let (gradient, cost) = if is_free[POSE..].contains(&true) {
+            fit.linearize::<UNKNOWNS>(sightings, &weight)
+        } else {
+            fit.linearize::<POSE>(sightings, &weight)
+        };
         fit.information.component_mul_assign(&(free * free.transpose()));
         if is_last {
             break;
@@ -54,11 +60,15 @@ pub fn refine(
 }
 
 impl Refined {
-    /// Sets the errors and the information. Returns the gradient and the cost.
-    fn linearize(&mut self, sightings: &[Sighting], weight: impl Fn(f64) -> f64) -> (Step, f64) {
+    /// Sets the errors, and the information on the first `N` unknowns. Returns the gradient and the cost.
+    fn linearize<const N: usize>(
+        &mut self,
+        sightings: &[Sighting],
+        weight: impl Fn(f64) -> f64,
+    ) -> (Step, f64) {
         let Placement { observer_from_teammate: frame, marker_offset } = self.placement;
         let (rotation, centre) = (frame.rotation.to_rotation_matrix(), frame.map_point(&self.pivot));
-        let (mut gradient, mut cost) = (Step::zeros(), 0.0);
+        let (mut information, mut gradient, mut cost) = (SMatrix::<f64, N, N>::zeros(), Step::zeros(), 0.0);
         (self.errors, self.information) = (Vec::with_capacity(sightings.len()), Information::zeros());
         for Sighting { ray, body } in sightings {
             let (path, attitude) =
@@ -85,12 +95,14 @@ impl Refined {
                     offset.y,
                     offset.z,
                 ]);
-                self.information += row * weight * row.transpose();
-                gradient += row * (weight * error);
+                let row = row.fixed_rows::<N>(0).into_owned();
+                information += row * weight * row.transpose();
+                gradient.fixed_rows_mut::<N>(0).axpy(weight * error, &row, 1.0);
                 cost += weight * error * error;
             }
             self.errors.push(errors);
         }
+        self.information.fixed_view_mut::<N, N>(0, 0).copy_from(&information);
         (gradient, cost)
     }
 

@@ -3,110 +3,40 @@
 use std::collections::BTreeMap;
 
 use crate::association::group::Group;
+use crate::association::group::calibration::{narrow, widen};
 use crate::association::tracker::Tracker;
 use crate::geometry::{Rotation, Vec3};
-use crate::graph::factors::constant::ConstantPrior;
+
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
 use crate::graph::factors::radio::RADIO_BIAS;
 use crate::graph::factors::sighting::{
     CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_SCALE,
 };
 use crate::graph::factors::timing::{CAMERA_DELAY, LAG};
-use crate::graph::{Constant, Filter, Kernel, Key, Linearized, Residual, RobotId};
+use crate::graph::{Constant, Key, RobotId};
 use crate::history::{History, OBSERVER};
 use crate::solution::Sensor;
-use crate::statistics::CLEAR_ODDS;
 
-/// A calibration leaves this share of the error that a sensor has without one.
-const CALIBRATED: f64 = 0.1;
 /// Standard deviations that chance exceeds once in 100 000 times, from which a constant is named.
 const SIGNIFICANT: f64 = 4.4;
 /// And by which it has to change to be named anew.
 const RESTATED: f64 = 2.0;
 
 /// A group's filter at its members' newest keyframes, allowing for the chance that its sensors have been calibrated.
-///
-/// The smoother has the wide priors, so that it finds what is off. A team's sensors of one kind are mostly set up alike,
-/// so either all their constants are that far off or all are nearly as stated. This is the mixture of both.
 pub fn calibrated(history: &History, group: &Group) -> Tracker {
     let filter = group.tracker.filter.marginal(|key| !matches!(key, Key::Landmark(_)), |_| false);
     let mut tracker = Tracker::new(filter, 1, group.tracker.noise, true);
     group.robots().for_each(|robot| tracker.advance(history, robot, i64::MAX));
     let priors: Vec<_> = group.robots().flat_map(|robot| group.priors_of(history, robot)).collect();
-    narrow(&mut tracker.filter, &priors, history.parameters.model.trust_calibration);
+    // The group's own filter allows for its odometry already.
+    narrow(
+        &mut tracker.filter,
+        &priors,
+        &[Sensor::Camera, Sensor::Radio],
+        history.parameters.model.trust_calibration,
+    );
+    widen(&mut tracker.filter, &priors);
     tracker
-}
-
-/// The same for any filter whose constants have these priors.
-pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], is_trusted: bool) {
-    // A tag's size, a camera's clock and its lens are each set apart from its mounting.
-    const APART: [Constant; 3] = [RANGE_SCALE, CAMERA_DELAY, FOCAL_LENGTH];
-    let sensors = [Sensor::Camera, Sensor::Odometry, Sensor::Radio].map(|it| (it, None));
-    for (sensor, apart) in APART.map(|it| (Sensor::Camera, Some(it))).into_iter().chain(sensors) {
-        let mut rows = Vec::new();
-        for prior in priors.iter().filter(|it| {
-            it.calibration == Some(sensor) && Some(it.constant).filter(|it| APART.contains(it)) == apart
-        }) {
-            for (axis, column) in filter.values.get(prior.key()).into_iter().flat_map(|it| it.columns()) {
-                let residual = prior.residual(&filter.values.value(prior.key()).vector, axis);
-                rows.push(Row { columns: vec![(column, 1.0)], residual, std: prior.std });
-            }
-        }
-        if sensor == Sensor::Odometry {
-            rows.extend(scale_differences(filter, priors));
-        }
-        let factors: Vec<_> = rows.iter().map(|it| it.narrowing()).collect();
-        let unseen = |(row, factor): (&Row, &Linearized)| {
-            let variance = row.residual.variance + factor.residuals[0].variance;
-            Residual { error: 0.0, variance, kernel: Kernel::Gaussian }.log_density()
-        };
-        let before: f64 = rows.iter().zip(&factors).map(unseen).sum();
-        // Radios are mostly used as they leave the factory.
-        let prior_odds = if is_trusted && sensor != Sensor::Radio { CLEAR_ODDS } else { 0.0 };
-        filter.mix(&factors, |after| 1.0 / (1.0 + (before - after - prior_odds).exp()));
-    }
-    filter.recentre();
-}
-
-/// A sum of constants, and its prior.
-struct Row {
-    columns: Vec<(usize, f64)>,
-    residual: Residual,
-    /// How far off it is without a calibration.
-    std: f64,
-}
-
-impl Row {
-    /// Narrowing its prior is the same as measuring it to be as stated.
-    fn narrowing(&self) -> Linearized {
-        let residuals =
-            [Residual { variance: (CALIBRATED * self.std).powi(2), ..self.residual }].into_iter().collect();
-        Linearized {
-            residuals,
-            jacobian: self.columns.iter().map(|(column, by)| (*column, [*by; 6])).collect(),
-        }
-    }
-}
-
-/// How each robot's scale differs from the mean of those before it. What they share has a part in none of these.
-fn scale_differences(filter: &Filter, priors: &[ConstantPrior]) -> Vec<Row> {
-    let scale = |prior: &ConstantPrior| {
-        let variable = filter.values.get(prior.key())?;
-        Some((variable.column, prior.residual(&variable.value.vector, 0), prior.std))
-    };
-    let scales: Vec<_> =
-        priors.iter().filter(|it| it.constant == SCALE && it.std < 1.0).filter_map(scale).collect();
-    let difference = |count: usize| {
-        let unit = ((count * (count + 1)) as f64).sqrt().recip();
-        let weights = (0..=count).map(|it| if it == count { unit * count as f64 } else { -unit });
-        let error = weights.clone().zip(&scales).map(|(weight, it)| weight * it.1.error).sum();
-        Row {
-            columns: scales.iter().map(|it| it.0).zip(weights).collect(),
-            residual: Residual { error, ..scales[0].1 },
-            std: scales[0].2,
-        }
-    };
-    (1..scales.len()).map(difference).collect()
 }
 
 /// The values that have been named. Each stays while it is about right, so that a warning is not new each time.

@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use nalgebra::{Matrix6, SMatrix};
 
-use super::calibration::{Corrections, narrow};
+use super::calibration::Corrections;
 use super::residuals::Residuals;
 use super::{
     Links, Paths, Placed, Reason, State, WholeFrame, estimate, excess, landmarks, tracks, unlinked, warnings,
 };
+use crate::association::group::calibration::{narrow, widen};
 use crate::association::group::{Constraint, Group};
 use crate::association::tracker::Tracker;
 use crate::geometry::{Similarity, Vec3};
@@ -17,6 +18,7 @@ use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER, stack};
 use crate::graph::factors::timing::LAG;
 use crate::graph::{Factor, Graph, Key, Linearized, RobotId, Value, Values, frame_axes};
 use crate::history::{FactorSource, History, NoiseModel, OBSERVER};
+use crate::solution::Sensor;
 use crate::solution::{Estimate, Solution};
 use crate::statistics::{GATE, chi_squared_gate, spread};
 
@@ -134,7 +136,13 @@ impl<'a> RigidFit<'a> {
         let mut filter = posterior.marginal(&graph.values, 0).marginal(is_kept, |_| false);
         // A frame that is moved along the path mimics much of a lag, so one that is too small to show still counts.
         let calibrated: Vec<_> = priors.into_iter().filter(|it| it.constant != LAG).collect();
-        narrow(&mut filter, &calibrated, history.parameters.model.trust_calibration);
+        narrow(
+            &mut filter,
+            &calibrated,
+            &[Sensor::Camera, Sensor::Odometry, Sensor::Radio],
+            history.parameters.model.trust_calibration,
+        );
+        widen(&mut filter, &calibrated);
         let tracker = Tracker::new(filter, 1, NoiseModel::Rigid, true);
         Some(Self { history, group, tracker, is_rigid: chi_squared < chi_squared_gate(freedom) })
     }

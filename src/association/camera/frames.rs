@@ -269,6 +269,10 @@ fn orientations(readings: &[Reading], attitude: &Rotation) -> Vec<Candidate> {
     let mut candidates: Vec<_> = all.get(all.len() / 2).into_iter().flatten().map(gather).collect();
     candidates.sort_by(|a, b| b.log_chance.total_cmp(&a.log_chance));
     let best = candidates.first().map_or(0.0, |best| best.log_chance);
-    candidates.iter_mut().for_each(|it| it.log_chance -= best);
+    // A source mirrors in one way. If that is unknown, each has its share of the chance.
+    let ways = candidates.len().saturating_sub(1) as f64;
+    for (rank, it) in candidates.iter_mut().enumerate() {
+        it.log_chance -= best + if rank == 0 { 0.0 } else { ways.ln() };
+    }
     candidates
 }

@@ -2,6 +2,8 @@
 //!
 //! Every robot starts as a group of one. Between two runs of the smoother, a filter follows the newest frames.
 
+mod acquisition;
+pub mod calibration;
 mod constraint;
 mod landmarks;
 mod markers;
@@ -44,6 +46,8 @@ pub struct Group {
     /// In how many keyframes each member has been measured.
     measured: BTreeMap<RobotId, usize>,
     schedule: smoothing::Schedule,
+    /// By the robot that looks, and the member that it follows.
+    acquisitions: BTreeMap<[RobotId; 2], acquisition::Acquisition>,
 }
 
 impl Group {
@@ -60,6 +64,7 @@ impl Group {
             tracker: Tracker::new(Filter::default(), 1, NoiseModel::Learnt, true),
             measured: BTreeMap::new(),
             schedule: smoothing::Schedule::default(),
+            acquisitions: BTreeMap::new(),
         }
     }
 

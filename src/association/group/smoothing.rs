@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::calibration::narrow;
 use super::noise::{NoiseSample, Origin, samples};
 use super::{Constraint, Group, Measured};
 use crate::graph::factors::constant::ConstantPrior;
@@ -9,6 +10,7 @@ use crate::graph::factors::odometry::{OdometryFactor, SCALE};
 use crate::graph::factors::sighting::RANGE_SCALE;
 use crate::graph::{Factor, Graph, Key, MarginalPrior, RobotId, Value, Values, Yardstick, frame_axes};
 use crate::history::{FactorSource, History, NoiseModel, constant_priors};
+use crate::solution::Sensor;
 use crate::statistics::spread;
 
 /// Keyframes that the smoother keeps open, and keyframes between two of its runs while nothing is amiss.
@@ -101,7 +103,11 @@ impl Group {
         self.store(&graph.values);
         self.tracker.reach = self.longest_sighting(history);
 
-        self.tracker.set_filter(posterior.marginal(&graph.values, first_kept));
+        let mut filter = posterior.marginal(&graph.values, first_kept);
+        // Over a long time unseen, the wide priors of odometry alone would make a robot too unsure to be found again.
+        let priors: Vec<_> = self.robots().flat_map(|robot| self.priors_of(history, robot)).collect();
+        narrow(&mut filter, &priors, &[Sensor::Odometry], history.parameters.model.trust_calibration);
+        self.tracker.set_filter(filter);
         // The newest factors have had no later data to test them.
         let (first, last) = (self.schedule.learnt_until, history.span[1] - 1);
         self.schedule.learnt_until = last;

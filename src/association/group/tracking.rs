@@ -28,6 +28,8 @@ pub struct Observed {
     pub predictions: Vec<(Constraint, Vec<Innovation>)>,
     /// Each with the robot that looked, and the keyframe.
     pub unseen: Vec<(RobotId, i64, Unseen)>,
+    /// The robots that have followed another object in the place of a member, each with that member.
+    pub mistaken: Vec<[RobotId; 2]>,
 }
 
 impl Group {
@@ -157,16 +159,22 @@ impl Group {
                     .for_each(|it| self.tracker.advance(history, it, constraint.keyframe)),
             }
         }
-        let mut factors = Vec::new();
-        for constraint in &constraints {
-            let own = self.linearize(history, constraint);
-            self.schedule.is_due |= self.predict(constraint.clone(), &own, observed);
-            factors.extend(own);
+        // Measurements between the same two ends share the error of their prediction, so each is tested after the last.
+        let (mut waiting, mut is_measured) = (constraints.clone(), false);
+        while !waiting.is_empty() {
+            let (mut factors, mut channels) = (Vec::new(), std::collections::BTreeSet::new());
+            for constraint in Vec::from_iter(
+                waiting.extract_if(.., |it| channels.insert((it.ends(), it.as_match().is_some()))),
+            ) {
+                let own = self.linearize(history, &constraint);
+                self.schedule.is_due |= self.predict(constraint, &own, observed);
+                factors.extend(own);
+            }
+            is_measured |= !self.tracker.filter.update(&factors).is_empty();
         }
-        if factors.is_empty() {
+        if !is_measured {
             return;
         }
-        self.tracker.filter.update(&factors);
         self.tracker.filter.recentre();
         let filter = std::mem::take(&mut self.tracker.filter);
         self.store(&filter.values);

@@ -90,7 +90,7 @@ impl Search {
         let mut work = 0.0;
         self.hypotheses.retain_mut(|it| {
             let is_alive = it.extend(history, groups, &mut work);
-            if matches!(it.basis, Basis::Expected(_, prior) if it.log_odds() < prior - CLEAR_ODDS) {
+            if it.basis.is_refuted_by(it.log_odds()) {
                 self.refuted.extend(it.leads());
             }
             is_alive
@@ -129,8 +129,7 @@ impl Search {
         let mut work = 0.0;
         let grown = Hypothesis::grown(history, groups, seed, &mut work);
         self.budget -= work;
-        if matches!(seed.basis, Basis::Expected(_, prior) if grown.as_ref().is_none_or(|it| it.log_odds() < prior - CLEAR_ODDS))
-        {
+        if seed.basis.is_refuted_by(grown.as_ref().map_or(f64::NEG_INFINITY, Hypothesis::log_odds)) {
             self.refuted.extend(seed.anchors.iter().map(|it| it.robot));
         }
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
@@ -341,7 +340,18 @@ impl Search {
         let of_radio = if has_ranges && hypothesis.tracker.codes.is_empty() { BLOCKAGE } else { 0 };
         let is_measured = hypothesis.keyframes_measured() >= CONFIRMING + of_radio;
         let Basis::Expected(_, prior) = hypothesis.basis else {
-            return is_measured || hypothesis.leads().count() == 2;
+            // A loop must not carry a group whose own sightings fall short of a link.
+            let brought = |lead: RobotId| {
+                let is_its = |robot: RobotId| groups.are_together(robot, lead);
+                let own = hypothesis
+                    .matches
+                    .iter()
+                    .filter(|it| is_its(it.0.id.robot) || it.0.target.robot().is_some_and(is_its));
+                own.map(|it| it.1).sum::<f64>()
+            };
+            let is_borne_out =
+                || has_ranges || hypothesis.leads().all(|it| brought(it) > history.threshold());
+            return hypothesis.leads().count() == 2 || is_measured && is_borne_out();
         };
         // Any robot on a mark is in the right direction. Only its own camera shows that it is the right one.
         let is_silent = |robot: RobotId| {

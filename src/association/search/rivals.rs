@@ -106,31 +106,49 @@ pub fn obstacle<'a>(
     let (threshold, is_radio) = (history.threshold(), matches!(own.basis, Basis::Radio(_)));
     let odds = if is_radio { own.log_odds() } else { own.odds_of_identity() };
     // One camera's anonymous bearings rest on the null model alone, and real strangers follow that only roughly.
-    // A robot that was linked before is at least known to be about.
+    // A robot that was linked before is at least known to be about. Clutter follows that model still less.
     let is_unchecked = own.evidence.seers.len() == 1
         && matches!(own.basis, Basis::Sightings)
         && own.tracker.codes.is_empty()
-        && own.evidence.seers.iter().all(|it| !history.robots[*it].camera.has_ranges)
-        && own.robots().all(|it| !history.robots[it].was_odometry_excluded);
-    if odds <= threshold + if is_unchecked { UNCHECKED_MARGIN } else { 0.0 } || own.decline() > threshold {
+        && own.evidence.seers.iter().all(|it| !history.robots[*it].camera.has_ranges);
+    let is_cluttered = own.evidence.seers.iter().any(|it| history.robots[*it].camera.is_cluttered);
+    let is_new = own.robots().all(|it| !history.robots[it].was_odometry_excluded);
+    let margin = UNCHECKED_MARGIN * f64::from(is_unchecked) * (f64::from(is_new) + f64::from(is_cluttered));
+    if odds <= threshold + margin || own.decline() > threshold {
         return Some(Obstacle::Weak);
     }
+    // A part of a rival that could stand beside this one speaks for neither.
+    let is_apart = |it: &&Hypothesis| {
+        it.leads().filter(|it| own.leads().any(|lead| groups.are_together(lead, *it))).count() <= 1
+            && disputed(own, it).next().is_none()
+    };
+    let neutral = |rival: &Hypothesis| {
+        let is_part = |it: &&Hypothesis| {
+            it.leads().count() < rival.leads().count()
+                && it.leads().all(|it| rival.leads().any(|lead| groups.are_together(lead, it)))
+                && is_apart(it)
+                && agree(history, groups, rival, it) == Some(true)
+        };
+        others.clone().filter(is_part).map(Hypothesis::odds_of_identity).fold(0.0, f64::max)
+    };
     let mut alternatives: Vec<_> =
-        others.clone().filter_map(|other| Alternative::to(history, groups, own, other)).collect();
+        others.clone().filter_map(|other| Alternative::to(history, groups, own, other, neutral)).collect();
     // What a rival gains from further groups counts only beyond what this one gains from them.
     let is_larger = |it: &&Hypothesis| {
         it.leads().count() > own.leads().count() && agree(history, groups, own, it) == Some(true)
     };
     let larger: Vec<_> =
-        if alternatives.is_empty() { Vec::new() } else { others.filter(is_larger).collect() };
+        if alternatives.is_empty() { Vec::new() } else { others.clone().filter(is_larger).collect() };
     for alternative in alternatives.iter_mut().filter(|it| it.obstacle == Obstacle::TwoPoses) {
         let is_covered = |robot: RobotId| {
             own.leads().chain(alternative.hypothesis.leads()).any(|it| groups.are_together(it, robot))
         };
         let gains =
             larger.iter().filter(|it| it.leads().all(is_covered)).map(|it| it.log_odds() - own.log_odds());
-        alternative.log_odds -= gains.fold(0.0, f64::max);
+        alternative.log_odds -= (gains.fold(0.0, f64::max) - alternative.neutral).max(0.0);
     }
+    // A strong part must not carry a weak one past that margin.
+    alternatives.iter_mut().filter(|it| it.obstacle == Obstacle::Weak).for_each(|it| it.log_odds += margin);
     alternatives.sort_by(|a, b| b.log_odds.total_cmp(&a.log_odds));
     // The second-best assignment has as many of them as can hold together.
     let mut second_best: Vec<Alternative> = Vec::new();
@@ -158,16 +176,26 @@ struct Alternative<'a> {
     /// What it brings to an assignment that does without the other.
     log_odds: f64,
     obstacle: Obstacle,
+    /// What has been taken off that for a part which does not conflict with the other.
+    neutral: f64,
 }
 
 impl<'a> Alternative<'a> {
-    fn to(history: &History, groups: &Groups, own: &Hypothesis, other: &'a Hypothesis) -> Option<Self> {
+    fn to(
+        history: &History,
+        groups: &Groups,
+        own: &Hypothesis,
+        other: &'a Hypothesis,
+        neutral_part: impl Fn(&Hypothesis) -> f64,
+    ) -> Option<Self> {
+        let mut neutral = 0.0;
         let luck = |count: usize, log_odds: f64| (ODOMETRY_LUCK * count as f64).min(log_odds.max(0.0));
         let owner = disputed(other, own).next().and_then(|it| it.0.target.robot());
         let (log_odds, obstacle) = match agree(history, groups, own, other) {
             Some(true) if other.leads().count() >= own.leads().count() => return None,
             Some(true) => (other.odds_of_identity(), Obstacle::Weak),
             Some(false) => {
+                neutral = neutral_part(other);
                 let is_own = |robot: RobotId| own.leads().any(|it| groups.are_together(it, robot));
                 let unshared = other.matches.iter().filter(|(found, _)| {
                     own.tracker
@@ -184,9 +212,9 @@ impl<'a> Alternative<'a> {
                 };
                 // A loop that explains as many sightings under other names may trail by luck alone, however low its odds.
                 let is_renamed = own.leads().count() > 2 && other.matches.len() >= own.matches.len();
-                let most = if is_renamed { f64::INFINITY } else { other.odds_of_identity() };
+                let most = if is_renamed { f64::INFINITY } else { other.odds_of_identity() - neutral };
                 let luck = luck(unshared.count().min(own.matches.len()), most);
-                (other.log_odds() - of_ranges + luck, Obstacle::TwoPoses)
+                (other.log_odds() - neutral - of_ranges + luck, Obstacle::TwoPoses)
             }
             None => {
                 let (count, gain) =
@@ -201,6 +229,6 @@ impl<'a> Alternative<'a> {
                 (brought, Obstacle::Congruent(owner?))
             }
         };
-        Some(Self { hypothesis: other, log_odds, obstacle })
+        Some(Self { hypothesis: other, log_odds, obstacle, neutral })
     }
 }

@@ -5,7 +5,7 @@ use super::{Associations, MAX_RELATIVE_STD, MAX_SPREAD, Match, Tracker, Unseen, 
 use crate::association::presence::{hazard, within_reach};
 use crate::geometry::{Vec3, tangent_basis};
 use crate::graph::{Innovation, Key, Linearized, RobotId};
-use crate::history::{CameraLog, History, Look, Measurement, MeasurementId, Target};
+use crate::history::{Arrival, CameraLog, History, Look, Measurement, MeasurementId, Target};
 use crate::parameters::Motion;
 use crate::statistics::{CLEAR_ODDS, GATE, MISREAD_RATE};
 
@@ -50,8 +50,7 @@ impl Tracker {
             ids.clone().filter(is_open).partition(|id| is_blend(history, *id, look, &near));
         let (mut candidates, mut contested) = (Vec::new(), Vec::new());
         // A blend lies within its extent of each of its robots, so they take turns to be measured by it.
-        let takes_blends = self.is_confirmed;
-        for &id in blends.iter().filter(|_| takes_blends) {
+        for &id in if self.is_confirmed { &blends[..] } else { &[] } {
             let robots: Vec<_> =
                 blended(&camera[id.index], &near).filter(|it| it.robot().is_some()).collect();
             let found = Match { id, target: robots[look.keyframe.rem_euclid(robots.len() as i64) as usize] };
@@ -85,9 +84,8 @@ impl Tracker {
             contested.push(id);
         }
         self.work += 0.01 * targets.len() as f64;
-        let is_looking = self.takes_new && !contested.is_empty();
-        for (target, towards) in near.iter().filter(|_| is_looking) {
-            self.gate(history, &contested, (*target, *towards), &mut candidates);
+        if self.takes_new && !contested.is_empty() {
+            near.iter().for_each(|it| self.gate(history, &contested, *it, &mut candidates));
         }
         self.assign(history, candidates, &mut outcome);
         outcome.strayed.retain(|found| !self.claims.contains_key(&found.id));
@@ -120,14 +118,13 @@ impl Tracker {
                         .field
                         .coverage(&attitude.inverse_transform_vector(&towards), WIDE_SPREAD * spread)
                         == 1.0;
-                let in_view = if in_view > 0.0 && ids.clone().any(is_hidden) { 0.0 } else { in_view };
-                outcome.unseen.push(Unseen {
-                    robot,
-                    towards,
-                    in_view: in_view * within_reach(towards.norm(), self.reach),
-                    is_well_in_view,
-                    is_covered,
-                });
+                let is_in_field = in_view > 0.0;
+                let in_view = if is_in_field && ids.clone().any(is_hidden) { 0.0 } else { in_view };
+                let in_view = in_view * within_reach(towards.norm(), self.reach);
+                // What is detected in its place may yet prove to be it.
+                let waited = self.waited.entry((seer, Target::Robot(robot))).or_default();
+                *waited = if is_in_field { *waited + in_view * f64::from(!is_covered) } else { 0.0 };
+                outcome.unseen.push(Unseen { robot, towards, in_view, is_well_in_view, is_covered });
             }
         }
         outcome
@@ -292,6 +289,21 @@ impl Tracker {
         }
     }
 
+    /// By how much less likely a member is to have turned up as this object than one that has just come into view.
+    /// `first` is the object's first measurement. A hypothesis counts its misses itself.
+    fn log_odds_of_turning_up(&self, history: &History, found: Match, first: Match) -> f64 {
+        if !self.is_confirmed || found.target.robot().is_none() {
+            return 0.0;
+        }
+        let waited = self.waited.get(&(found.id.robot, found.target)).unwrap_or(&0.0);
+        let [own, first] = [found, first].map(|it| history.measurement(it.id));
+        let before = (waited - (own.keyframe - first.keyframe) as f64).max(0.0);
+        let misses = if first.arrival == Arrival::Entering { 0.0 } else { before };
+        // A crowd of landmarks keeps breaking into new objects.
+        let is_in_crowd = own.is_doubtful && history.robots[found.id.robot].camera.is_cluttered;
+        (hazard(misses) / hazard(0.0)).ln() - CLEAR_ODDS * f64::from(is_in_crowd)
+    }
+
     /// A new object is weighed on several of its measurements, since one alone fits many targets. Returns the log
     /// odds, and the matches that the sweep has reached.
     fn weigh(&mut self, history: &History, found: Match) -> Option<(f64, Vec<Match>)> {
@@ -323,7 +335,7 @@ impl Tracker {
             Some(filter.update([&Linearized::of(&factor, &filter.values)]))
         };
         let earliest = run.iter().map(|it| it.id).min()?;
-        let mut log_odds = 0.0;
+        let mut log_odds = self.log_odds_of_turning_up(history, found, entry.unwrap_or(run[0]));
         for it in &run {
             let (measurement, Some(innovations)) = (&camera[it.id.index], predict(*it)) else { continue };
             let (null, timing) = match it.id == earliest {

@@ -79,6 +79,8 @@ pub struct Tracker {
     pub owners: FxHashMap<(RobotId, TrackId), Target>,
     /// When the direction of a target from a camera was last predicted, and its standard deviation then.
     spreads: FxHashMap<(RobotId, Target), (i64, f64)>,
+    /// For how many keyframes a camera has had a target in view and has not found it.
+    waited: FxHashMap<(RobotId, Target), f64>,
     /// In factors that were linearised.
     pub work: f64,
 }
@@ -99,6 +101,7 @@ impl Tracker {
             claims: FxHashMap::default(),
             owners: FxHashMap::default(),
             spreads: FxHashMap::default(),
+            waited: FxHashMap::default(),
             work: 0.0,
         };
         tracker.set_filter(filter);
@@ -181,6 +184,7 @@ impl Tracker {
     pub fn claim(&mut self, history: &History, found: Match) {
         let measurement = history.measurement(found.id);
         self.claims.insert(found.id, found.target);
+        self.waited.remove(&(found.id.robot, found.target));
         self.codes.extend(measurement.code.map(|code| (found.target, code)));
         self.owners.extend(measurement.track.map(|track| ((found.id.robot, track), found.target)));
     }

@@ -35,6 +35,8 @@ impl Team {
         let mut free: Vec<_> = winner.matches.iter().filter(|it| is_free(it)).map(|it| it.0).collect();
         (places.len() == anchors.len() && 2 * free.len() >= winner.matches.len()).then_some(())?;
         tracing::debug!("linked: {}", describe(history, winner));
+        let unconfirmed = winner.unconfirmed_matches(history);
+        free.retain(|it| !unconfirmed.contains(it));
         let helpful = BTreeSet::from_iter(winner.seed().matches);
         free.retain(|it| helpful.contains(it) || !history.robots[it.id.robot].camera.is_cluttered);
 
@@ -89,13 +91,7 @@ impl Team {
             .collect();
         self.label(&free, true);
         winner.others.iter().for_each(|it| self.note(it));
-        for found in &free {
-            let (camera, measurement) =
-                (&self.history.robots[found.id.robot].camera, self.history.measurement(found.id));
-            let gap =
-                measurement.previous.and_then(|it| Some(measurement.keyframe - camera.get(it)?.keyframe - 1));
-            gap.into_iter().for_each(|gap| self.monitor.learn_flicker(gap.max(0) as usize));
-        }
+        self.monitor.learn_misses(winner.misses());
         let (history, group) = (&self.history, self.groups.of_mut(lead));
         group.add(
             history,
@@ -217,6 +213,11 @@ impl Team {
     /// Makes a robot a group of one. What was measured of it from `since` on is taken back, and the search has only
     /// what comes from `keyframe` on.
     fn start_anew(&mut self, robot: RobotId, since: i64, keyframe: i64) {
+        tracing::debug!(
+            "at {:.1} s, {} starts anew",
+            (self.history.span[1] + 1) as f64 * KEYFRAME_PERIOD,
+            self.history.robots[robot].name
+        );
         let members: Vec<_> = self.groups.of(robot).robots().collect();
         let matches = self.groups.restart(&self.history, robot, since);
         self.label(&matches, false);
@@ -229,6 +230,14 @@ impl Team {
         own.odometry.forget_before(keyframe, self.history.timeline.stamp(keyframe - 1));
         own.started_at = Some(keyframe);
         self.inputs[robot].camera.restart();
+    }
+
+    /// Starts a robot anew whose odometry has hung since a keyframe.
+    pub(super) fn exclude_frozen(&mut self, robot: RobotId, since: i64) {
+        self.expect(robot, self.history.span[1] + 1, true);
+        self.monitor.exclude_odometry(robot, since);
+        self.history.robots[robot].was_odometry_excluded = true;
+        self.start_anew(robot, since, self.history.span[1] + 1);
     }
 
     /// After a silence the frame may be the old one or a new one. The old one is expected.

@@ -128,6 +128,7 @@ impl Team {
         match event {
             Event::Restarted(at) => self.start_new_frame(robot, self.history.timeline.keyframe(at)),
             Event::ClockWentBack => self.start_new_frame(robot, self.history.span[1]),
+            Event::Froze(at) => self.exclude_frozen(robot, self.history.timeline.keyframe(at)),
             Event::Resumed => self.resume(robot, self.history.timeline.keyframe(stamp)),
             _ => {}
         }
@@ -208,6 +209,7 @@ impl Team {
     }
 
     fn set_noise(&mut self) {
+        let is_planar = self.history.motion() == crate::Motion::Planar;
         let robots = &mut self.history.robots;
         // Teammates are mostly built alike, so one without a camera has the class of odometry that the others show.
         let shown = || {
@@ -223,8 +225,14 @@ impl Team {
             USUAL_DRIFT
         };
         for (own, input) in robots.iter_mut().zip(&mut self.inputs) {
-            let class =
-                if input.camera.drift() == DEAD_RECKONING_DRIFT { DEAD_RECKONING_DRIFT } else { usual };
+            // Wheels alone know no height.
+            let has_height =
+                !is_planar && own.odometry.keyframes.last().is_some_and(|it| it.position.z != 0.0);
+            let class = match input.camera.drift() {
+                _ if has_height => USUAL_DRIFT,
+                DEAD_RECKONING_DRIFT => DEAD_RECKONING_DRIFT,
+                _ => usual,
+            };
 
             own.noise =
                 input.learner.noise(&input.given_drift.or(input.odometry.stated_drift).unwrap_or(class));
@@ -243,9 +251,11 @@ impl Team {
         before.heard.resize(self.history.robots.len(), i64::MIN / 2);
         let (mut checked, mut doubts) = (Vec::new(), Vec::new());
         for lead in self.leads(|group| group.has_graph()) {
-            let observed = self.groups.of_mut(lead).track(&self.history, [&before, &self.frontier]);
+            let mut observed = self.groups.of_mut(lead).track(&self.history, [&before, &self.frontier]);
+            let mistaken = self.groups.of_mut(lead).take_back_mistakes(&self.history, &mut observed);
             let doubtful = self.groups.of_mut(lead).doubtful_landmarks(&self.history, &observed);
             self.label(&observed.matches, true);
+            self.label(&mistaken, false);
             observed.undecided.iter().for_each(|id| {
                 self.history.robots[id.robot]
                     .camera
@@ -355,7 +365,10 @@ impl Team {
                 let samples = self.groups.of_mut(*robot).smooth(&self.history);
                 self.learn(&samples);
             }
-            self.check_expectations();
+            // Later the history no longer has the start.
+            if self.history.span[0] == 0 {
+                self.check_expectations();
+            }
         }
         log_odds.iter().sum()
     }
@@ -373,11 +386,8 @@ impl Team {
                     name(robot)
                 )
             };
-            // Later the history no longer has the start.
-            if history.span[0] == 0 {
-                self.misplaced[place] =
-                    self.expectations[place].misplaced(history, group).into_iter().map(in_words).collect();
-            }
+            self.misplaced[place] =
+                self.expectations[place].misplaced(history, group).into_iter().map(in_words).collect();
         }
     }
 

@@ -7,6 +7,7 @@ use std::collections::BTreeSet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lookalike::Lookalike;
+use crate::association::misses::Misses;
 use crate::association::presence::{hazard, survival};
 use crate::association::tracker::{Associations, Match, Tracker};
 use crate::graph::{Innovation, RobotId};
@@ -17,11 +18,11 @@ use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 /// Keyframes after a sighting for which a camera still follows an object.
 const FOLLOWED: i64 = 4;
 /// Keyframes within which an object that is seen again has not been away.
-const BRIEF: i64 = 20;
+pub const BRIEF: i64 = 20;
 /// Later measurements of an object that show whether it stands still.
 const HINDSIGHT: usize = 8;
 /// The share of its times in view in which a marker is not detected at all, before any have been counted.
-const BLIND_SHARE: f64 = 0.35;
+const BLIND_SHARE: f64 = 0.125;
 /// What a miss counts for, and one where something else is detected that may hide the marker. Misses have lasting
 /// causes, such as errors in the field of view and the reach. These weights are empirical.
 const MISS_WEIGHTS: [f64; 2] = [0.5, 0.25];
@@ -68,6 +69,8 @@ pub struct Evidence {
     /// The camera that follows each robot, and when it last saw it.
     followers: FxHashMap<RobotId, (RobotId, i64)>,
     pub seers: BTreeSet<RobotId>,
+    /// The runs of misses that it has seen, for the integrity test to start from.
+    pub misses: Misses,
     /// How often each target's code has been read and what that has brought, and the pairs whose first range is counted.
     coded: FxHashMap<Target, (usize, f64)>,
     ranged: FxHashSet<[RobotId; 2]>,
@@ -124,10 +127,7 @@ impl Evidence {
         if continued.is_none() && visit.last.is_some_and(|last| (keyframe - last.1).abs() <= FOLLOWED) {
             gain = gain.min(0.0);
         }
-        let pose = history.robots[found.id.robot]
-            .odometry
-            .keyframe(keyframe)
-            .filter(|_| direction > 0 && camera.is_cluttered);
+        let pose = history.robots[found.id.robot].odometry.keyframe(keyframe).filter(|_| direction > 0);
         if let (Target::Robot(robot), Some(pose)) = (found.target, pose) {
             let timing = later.map_or(first_seen.min(hazard(0.0)), |it| it.timing);
             let was_away = visit.last.is_none_or(|last| keyframe - last.1 > BRIEF);
@@ -141,15 +141,16 @@ impl Evidence {
             Visit { last: Some((found.id.index, keyframe)), was_seen: true, persistence, ..Visit::default() };
         match found.target {
             Target::Robot(robot) => {
-                // What stands still may be a landmark, however well a robot's odometry predicts it. A slow robot
-                // often seems half fixed, so that chance is squared.
+                self.misses.detect([found.id.robot, robot]);
+                // Among scenery, what stands still may be a landmark, however well a robot's odometry predicts it.
+                // A slow robot often seems half fixed, so that chance is squared.
                 let settled = camera
                     .chain(found.id.index, 1)
                     .take(HINDSIGHT)
                     .last()
                     .map_or(measurement, |it| &camera[it]);
                 // A pose that was given beforehand cannot have been fitted to a landmark.
-                if !self.is_expected {
+                if !self.is_expected && camera.has_scenery() {
                     gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
                 }
                 // A second camera would find any object where the first has it, whoever that is. Only how it moves on counts.
@@ -207,6 +208,11 @@ impl Evidence {
             if code.is_some() && others.into_iter().any(shows_code) {
                 self.of_sightings += MISREAD_RATE.ln();
             }
+            if unseen.in_view == 0.0 {
+                self.misses.give_up([seer, unseen.robot]);
+            } else if unseen.is_well_in_view && !unseen.is_covered {
+                self.misses.miss([seer, unseen.robot], unseen.in_view);
+            }
             if unseen.in_view == 0.0 && !self.visits.contains_key(&(seer, target)) {
                 continue;
             }
@@ -216,8 +222,7 @@ impl Evidence {
                 (visit.misses, visit.charged[1], visit.was_seen, visit.persistence) = (0.0, 0.0, false, 0.0);
                 continue;
             }
-            visit.misses +=
-                unseen.in_view * if unseen.is_covered { MISS_WEIGHTS[1] } else { MISS_WEIGHTS[0] };
+            visit.misses += unseen.in_view * MISS_WEIGHTS[usize::from(unseen.is_covered)];
             let blind = if visit.was_seen { 0.0 } else { blind };
             let change = ((blind + (1.0 - blind) * survival(visit.misses)) / visit.null_survival()).ln()
                 - visit.charged[1];

@@ -1,6 +1,6 @@
 //! One fixed point that has made all of a camera's sightings of a robot.
 //!
-//! In clutter the null model confuses objects that a hypothesis keeps apart. What this point gains over the null model
+//! The null model can confuse objects that a hypothesis keeps apart. What this point gains over the null model
 //! is owed to that, and not to the robot's odometry.
 
 use crate::association::camera::Stranger;

@@ -10,6 +10,9 @@ mod sweep;
 
 use evidence::Evidence;
 
+use crate::association::misses::Misses;
+use crate::statistics::CLEAR_ODDS;
+
 use crate::association::group::{Constraint, Groups, Placements};
 use crate::association::tracker::{MAX_RELATIVE_STD, Match, Tracker};
 use crate::geometry::Similarity;
@@ -68,6 +71,13 @@ pub enum Basis {
     Radio(i64),
     /// The groups are expected to lie so, with these log odds before any sighting.
     Expected(RelativeFactor, f64),
+}
+
+impl Basis {
+    /// Whether it is an expectation that a hypothesis with these log odds has shown to be wrong.
+    pub fn is_refuted_by(&self, log_odds: f64) -> bool {
+        matches!(self, Self::Expected(_, prior) if log_odds < prior - CLEAR_ODDS)
+    }
 }
 
 /// Where a hypothesis starts.
@@ -157,16 +167,39 @@ impl Hypothesis {
 
     /// Without those of the objects that count against it even if it is right.
     fn helpful_matches(&self) -> Vec<Match> {
-        let mut gains = rustc_hash::FxHashMap::<_, f64>::default();
-        self.matches
-            .iter()
-            .zip(&self.objects)
-            .for_each(|((_, gain), object)| *gains.entry(object).or_default() += gain);
-        self.matches.iter().zip(&self.objects).filter(|it| gains[it.1] > -HARMFUL).map(|it| it.0.0).collect()
+        let (mut gains, all) =
+            (rustc_hash::FxHashMap::<_, f64>::default(), self.matches.iter().zip(&self.objects));
+        all.clone().for_each(|((_, gain), object)| *gains.entry(object).or_default() += gain);
+        all.filter(|it| gains[it.1] > -HARMFUL).map(|it| it.0.0).collect()
+    }
+
+    /// The matches that it has picked up for a robot after a long time unseen, and that have not yet come to clear odds.
+    pub fn unconfirmed_matches(&self, history: &History) -> Vec<Match> {
+        let mut unconfirmed = Vec::new();
+        for robot in self.robots().filter(|_| matches!(self.basis, Basis::Sightings)) {
+            let own: Vec<_> = self
+                .matches
+                .iter()
+                .filter(|it| it.0.id.robot == robot || it.0.target.robot() == Some(robot))
+                .collect();
+            let keyframe = |it: &(Match, f64)| history.measurement(it.0.id).keyframe;
+            let visits = own.chunk_by(|a, b| keyframe(b) - keyframe(a) <= evidence::BRIEF);
+            let mut log_odds = 0.0;
+            let is_weak = |visit: &&[&(Match, f64)]| {
+                log_odds += visit.iter().map(|it| it.1).sum::<f64>();
+                log_odds < CLEAR_ODDS
+            };
+            unconfirmed.extend(visits.rev().take_while(is_weak).flatten().map(|it| it.0));
+        }
+        unconfirmed
     }
 
     pub fn anchors(&self) -> &[Anchor] {
         &self.trail[self.trail.len() - 1]
+    }
+
+    pub fn misses(&self) -> &Misses {
+        &self.evidence.misses
     }
 
     pub fn keyframes_measured(&self) -> usize {

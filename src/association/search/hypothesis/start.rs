@@ -29,7 +29,7 @@ const LOOSE: f64 = 0.25;
 /// The same for the way back from a seed that is settled. That way only chooses matches, and the way on scores them.
 const TIGHT: f64 = 0.06;
 /// The share of a scale's standard deviation that a hypothesis allows for. More would let a wrong robot's path be
-/// stretched to fit, and drift covers the rest until the link is made.
+/// stretched to fit, and drift covers the rest until the link is made. The value is empirical.
 const SCALE_SHARE: f64 = 0.3;
 /// Most robots and landmarks of one group that take part: those nearest to the other groups.
 const MAX_ROBOTS: usize = 4;

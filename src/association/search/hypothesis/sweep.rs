@@ -36,7 +36,9 @@ impl Hypothesis {
             self.step(history, groups, &mut given);
             if self.matches.len() > count {
                 at_earliest = self.log_odds();
-                if given.is_empty() && best.is_none_or(|best| at_earliest > best.0) {
+                // A failure may have gone on into the seed's own matches.
+                let may_end = given.is_empty() || has_failed && self.is_determined();
+                if may_end && best.is_none_or(|best| at_earliest > best.0) {
                     best = Some((at_earliest, self.matches.len(), self.trail.len(), self.last_measured));
                 }
             }

@@ -83,7 +83,14 @@ impl Misses {
         self.open.retain(|pair, _| is_kept(*pair));
     }
 
-    pub fn count(&mut self, length: usize, follows_detection: bool) {
+    /// Adds the runs that another has counted.
+    pub fn learn_from(&mut self, other: &Self) {
+        self.longest = self.longest.max(other.longest);
+        let counts = self.reached.iter_mut().flatten();
+        counts.zip(other.reached.iter().flatten()).for_each(|(count, more)| *count += more);
+    }
+
+    fn count(&mut self, length: usize, follows_detection: bool) {
         self.longest = self.longest.max(length.min(LONGEST));
         self.reached[usize::from(follows_detection)][..=length.min(LONGEST)]
             .iter_mut()
