@@ -1,16 +1,47 @@
-//! Rendered tags at 2 to 8 m: the live estimator beside the AprilTag library's pose for each frame, as
-//! Markdown tables. Both get the same images, the same calibration and the true size of the tags.
+//! Rendered tags, in flight at 2 to 8 m and while docking: the live estimator beside the AprilTag library's pose for each frame, as
+//! Markdown tables. Both get the same images, the same calibration, and each tag's size, wearer and mounting.
 
 mod poses;
 
 use mutual_localization::simulation::render::{Film, Markers, Staging};
 use mutual_localization::simulation::{Drift, Label};
 use mutual_localization::vision::FrontEnd;
-use mutual_localization::{Bearing, MarkerId, Pose, Vec3};
+use mutual_localization::{Bearing, MarkerId, Parameters, Pose, Vec3};
 use poses::{Library, Poses};
 use rayon::prelude::*;
 
-const TAG_SIZE: f64 = 0.28;
+/// What is filmed, with the edge of its tags and the bands of distance that it is scored in. All are in metres.
+struct Task {
+    name: &'static str,
+    film: fn(u64, &Parameters, Staging) -> Film,
+    staging: Staging,
+    tag_size: f64,
+    bands: [[f64; 2]; 4],
+}
+
+const TASKS: [Task; 2] = [
+    Task {
+        name: "Flight",
+        film: |seed, parameters, staging| Film::obeying(Markers::Tags, seed, parameters, staging).unwrap(),
+        staging: FLIGHT,
+        tag_size: 0.28,
+        bands: [[2.0, 4.0], [4.0, 6.0], [6.0, 8.0], [2.0, 8.0]],
+    },
+    Task {
+        name: "Docking",
+        film: |seed, parameters, staging| Film::docking(seed, parameters, staging).unwrap(),
+        // The camera is 0.1 m ahead of the body's origin, so it goes from 2 m to 0.3 m.
+        staging: Staging {
+            duration: 20.0,
+            range: [0.4, 2.1],
+            observer_yaw: 0.08,
+            teammate_yaw: 0.35,
+            ..FLIGHT
+        },
+        tag_size: 0.16,
+        bands: [[0.3, 0.7], [0.7, 1.4], [1.4, 2.2], [0.3, 2.2]],
+    },
+];
 /// The observer turns far enough that a tag is now and then out of view.
 const FLIGHT: Staging = Staging {
     duration: 40.0,
@@ -26,7 +57,6 @@ const IMAGES: [(f32, f32); 2] = [(0.7, 3.0), (1.0, 8.0)];
 const NO_DRIFT: Drift = Drift { share_of_distance: 0.0, degrees_per_minute: 0.0 };
 const ODOMETRY: [(&str, Drift); 2] =
     [("exact", NO_DRIFT), ("1%, 1°/min", Drift { share_of_distance: 0.01, degrees_per_minute: 1.0 })];
-const BANDS: [[f64; 2]; 4] = [[2.0, 4.0], [4.0, 6.0], [6.0, 8.0], [2.0, 8.0]];
 
 /// One teammate in one frame. Poses are `observer_from_body`.
 struct Sample {
@@ -41,21 +71,29 @@ struct Sample {
 fn main() {
     // Cargo passes `--bench`.
     let seeds = std::env::args().find_map(|word| word.parse().ok()).unwrap_or(2);
+    TASKS.iter().for_each(|task| print_tables(task, seeds));
+}
+
+fn print_tables(task: &Task, seeds: u64) {
     let films = IMAGES.map(|(blur, noise)| {
-        let samples =
-            (0..seeds).into_par_iter().flat_map_iter(|seed| run(seed, Staging { blur, noise, ..FLIGHT }));
+        let samples = (0..seeds)
+            .into_par_iter()
+            .flat_map_iter(|seed| run(task, seed, Staging { blur, noise, ..task.staging }));
         (format!("{blur} px, {noise}"), samples.collect::<Vec<_>>())
     });
     println!(
-        "{seeds} films of {} s for each row. Errors are medians over the frames in which both have a pose.\n\n\
+        "\n{}: {seeds} films of {} s for each row. Errors are medians over the frames in which both have a pose.\n\n\
          | blur, noise | odometry | distance, m | position, m: library | ours | ratio | yaw, °: library | ours | \
          ratio | time with a pose: library | ours | ours where the library has none, m |\n{}|",
-        FLIGHT.duration,
+        task.name,
+        task.staging.duration,
         "|---".repeat(12)
     );
     for (images, samples) in &films {
         for (index, (odometry, _)) in ODOMETRY.iter().enumerate() {
-            by_distance(&format!("{images} | {odometry}"), samples, |samples| compare_poses(samples, index));
+            by_distance(task, &format!("{images} | {odometry}"), samples, |samples| {
+                compare_poses(samples, index)
+            });
         }
     }
     println!(
@@ -63,24 +101,22 @@ fn main() {
          within 3 std |\n{}|",
         "|---".repeat(7)
     );
-    films.iter().for_each(|(images, samples)| by_distance(images, samples, check_ranges));
+    films.iter().for_each(|(images, samples)| by_distance(task, images, samples, check_ranges));
 }
 
-fn run(seed: u64, staging: Staging) -> Vec<Sample> {
+fn run(task: &Task, seed: u64, staging: Staging) -> Vec<Sample> {
     let mut parameters = Markers::Tags.parameters();
     let vision = &mut parameters.vision;
-    (vision.detector.tag_size, vision.detector.use_ids) = (Some(TAG_SIZE), true);
+    (vision.detector.tag_size, vision.detector.use_ids) = (Some(task.tag_size), true);
     // The library's pose takes no distortion.
     vision.camera.rectified = Some(true);
     // They differ in their odometry alone.
-    let films = ODOMETRY.map(|(_, drift)| {
-        Film::obeying(Markers::Tags, seed, &parameters, Staging { drift, ..staging }).unwrap()
-    });
+    let films = ODOMETRY.map(|(_, drift)| (task.film)(seed, &parameters, Staging { drift, ..staging }));
     let film = &films[0];
     assert!(films.iter().all(|other| other.scene.truth == film.scene.truth));
     let mut front_end = FrontEnd::new(&parameters.vision.camera, &parameters.vision.detector).unwrap();
     front_end.set_camera_info(&film.camera_info).unwrap();
-    let mut library = Library::new(film, TAG_SIZE);
+    let mut library = Library::new(film, task.tag_size);
     let (mut frames, mut of_library): (Vec<Vec<Bearing>>, Vec<Poses>) = Default::default();
     for (index, stamp) in film.stamps.iter().enumerate() {
         let image = film.render(index);
@@ -110,8 +146,8 @@ fn run(seed: u64, staging: Staging) -> Vec<Sample> {
     exact.map(|pair| sample(pair).unwrap()).collect()
 }
 
-fn by_distance(start: &str, samples: &[Sample], cells: impl Fn(&[&Sample]) -> String) {
-    for [near, far] in BANDS {
+fn by_distance(task: &Task, start: &str, samples: &[Sample], cells: impl Fn(&[&Sample]) -> String) {
+    for [near, far] in task.bands {
         let is_within = |sample: &&Sample| (near..=far).contains(&sample.truth.translation.vector.norm());
         println!(
             "| {start} | {near} to {far} | {} |",

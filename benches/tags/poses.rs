@@ -59,10 +59,16 @@ impl Library {
     }
 }
 
-/// What the live estimator says of each frame, once odometry has reached it. It is not told who wears which tag.
+/// What the live estimator says of each frame, once odometry has reached it.
 pub fn estimated(film: &Film, frames: &[Vec<Bearing>]) -> Vec<Poses> {
     let (odometry, truth) = (&film.scene.observations, &film.scene.truth);
-    let mut localizer = Localizer::new(film.parameters()).unwrap();
+    let mut parameters = film.parameters();
+    // Upright, and facing forwards.
+    parameters.model.marker_rotation = Some([-0.5, -0.5, 0.5, 0.5]);
+    for (name, teammate) in &truth.teammates {
+        parameters.robots.entry(name.to_string()).or_default().ids = vec![teammate.id.0];
+    }
+    let mut localizer = Localizer::new(parameters).unwrap();
     let (mut frames, mut poses) = (film.stamps.iter().zip(frames).peekable(), Vec::new());
     for (stamp, pose) in odometry.observer.samples() {
         localizer.add_observer_pose(*stamp, *pose).unwrap();

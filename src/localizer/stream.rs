@@ -142,3 +142,42 @@ impl Stream {
         trajectory.samples().iter().for_each(|(stamp, pose)| _ = self.mend(*stamp, pose));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::geometry::Vec3;
+
+    /// What is not `Continued` among the events of a path, at these tenths of a second.
+    fn events(tenths: impl Iterator<Item = u32>, path: impl Fn(f64) -> Pose) -> Vec<Event> {
+        let (mut stream, mut given) = (Stream::default(), Trajectory::default());
+        let add = |time: f64| {
+            stream.add(&mut given, Stamp::from_seconds(time), path(time), &Odometry::default()).unwrap()
+        };
+        tenths.map(|it| f64::from(it) / 10.0).map(add).filter(|it| *it != Event::Continued).collect()
+    }
+
+    #[test]
+    fn a_turn_may_start_within_a_gap_if_the_robot_has_turned_so_fast_before() {
+        let turning = |rate: f64, time: f64| {
+            let yaw = rate * time.min(1.0) + 0.5 * (time - 5.0).max(0.0);
+            Pose::new(Vec3::x() * (1.0 + 0.1 * time), Vec3::z() * yaw)
+        };
+        let with_gap = || (0..=50).chain(58..70);
+        assert_eq!(events(with_gap(), |time| turning(0.5, time)), []);
+        assert_eq!(events(with_gap(), |time| turning(0.0, time)), [Event::Resumed]);
+    }
+
+    #[test]
+    fn a_pose_that_is_repeated_has_frozen_in_flight_and_has_parked_on_a_floor() {
+        let stopping = |climb: f64, time: f64| Pose::from(Vec3::new(0.3, 0.0, climb) * (1.0 + time.min(4.0)));
+        assert_eq!(events(0..80, |time| stopping(0.05, time)), [Event::Froze(Stamp::from_seconds(4.0))]);
+        assert_eq!(events(0..80, |time| stopping(0.0, time)), []);
+        // A slow source that is published at three times its rate.
+        assert!(
+            events(0..40, |time| stopping(0.05, (time / 0.3).floor() * 0.3))
+                .iter()
+                .all(|it| !matches!(it, Event::Froze(_)))
+        );
+    }
+}

@@ -26,6 +26,22 @@ fn odometry_that_runs_away_is_excluded_before_it_is_a_metre_off_and_the_other_ro
 }
 
 #[test]
+fn a_runaway_of_one_teammate_is_not_blamed_on_the_one_camera_that_sees_both() {
+    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
+        pose.translation.y += f64::from(number == 1) * 0.1 * (stamp.seconds() - 25.0).max(0.0).powi(2);
+        (stamp, pose)
+    };
+    let flight = Flight { odometry, seconds: 30.0, ..Flight::default() };
+    let states = flight.states();
+    let is_excluded = |robot| {
+        let mut sources = states.iter().flat_map(|state| &state.evidence.sources);
+        sources.any(|it| it.robot == robot && matches!(it.state, SourceState::Excluded(_)))
+    };
+    assert_eq!([Some(robot(1)), None].map(is_excluded), [true, false]);
+    assert!(flight.error(states.last().unwrap(), 2).unwrap() < 0.2);
+}
+
+#[test]
 fn a_small_jump_and_one_wild_pose_cost_no_later_pose() {
     let odometry = |number: usize, stamp: Stamp, mut pose: Pose| match (number, stamp.seconds()) {
         (1, 20.0..) => (stamp, Pose::translation(0.3, 0.0, 0.0) * pose),

@@ -112,7 +112,10 @@ fn standing_still_does_not_flush_what_motion_showed() {
     let freeze = |path: &mut Trajectory| {
         let (moving, held) =
             (path.samples().iter().copied().filter(|sample| sample.0 < stop), path.at(stop).unwrap());
-        *path = moving.chain(ticks().map(|stamp| (stamp, held))).chain([(stop, held)]).collect();
+        // A hover is never exact. One pose that is repeated in flight would be odometry that has hung.
+        let hovering =
+            |stamp: Stamp| (stamp, Pose::translation(0.0, 0.0, 1e-4 * stamp.seconds().sin()) * held);
+        *path = moving.chain(ticks().map(hovering)).chain([(stop, held)]).collect();
     };
     let (observations, truth) = (&mut scene.observations, &mut scene.truth);
     let true_paths = truth.teammates.values_mut().map(|teammate| &mut teammate.world_from_body);

@@ -150,15 +150,16 @@ def test_a_bag_of_8_s_that_loops_is_localized_in_each_lap_and_nothing_is_blamed(
 def test_an_hour_of_data_leaves_memory_flat(ros):
     node, player = start(ros, rate=5)
     player.tracks = False
-    megabytes = []
-    for _ in range(6):
-        for _ in range(60):
+    megabytes = np.zeros((6, 60))
+    for ten_minutes in megabytes:
+        for step in range(len(ten_minutes)):
             player.step(10.0)
             ros.wait(lambda: player.lag("a") < 15, "the node to catch up")
+            ten_minutes[step] = node.megabytes()
         player.assert_right()
         player.states["a"][:] = player.states["a"][-1:]
-        megabytes.append(node.megabytes())
-    print("resident MB after each ten minutes:", megabytes)
+    lowest = megabytes.min(axis=1)
+    print("least resident MB in each ten minutes:", lowest)
     # Keeping the poses of ten minutes would take 0.75 MB, and the bearings as much again. The allocator and DDS
-    # take and return several MB now and then; a leak adds to every step.
-    assert np.median(np.diff(megabytes)) < 0.7
+    # take and return several MB now and then, but only a leak keeps raising the floor. The first ten fill the window.
+    assert np.median(np.diff(lowest[1:])) < 0.7 or lowest[-1] - lowest[1] < 4 * 0.7

@@ -79,11 +79,30 @@ def test_mrclam_loose_detections_among_landmarks(observers, least):
         pytest.xfail(f"among landmarks {len(found)} teammates are found, where {least} can be")
 
 
-def test_mrclam_is_followed_among_its_landmarks(tmp_path):
-    recording = Inputs(DATA, tmp_path).mrclam("robot1", 1, shared=True, landmarks=True)
+@pytest.mark.parametrize(
+    ("observer", "seed", "sensors", "least_share"),
+    [
+        # Landmarks flicker where a teammate that is not detected should be.
+        pytest.param("robot1", 100, {"shared": True, "landmarks": True}, 0.5, id="among_landmarks"),
+        # Eight sightings are taken at once, all off by one error.
+        pytest.param("robot4", 4, {"shared": True}, 0.65, id="shared"),
+        # One teammate's object is taken for another's, and walks away.
+        pytest.param("robot5", 5, {}, 0.35, id="one_camera"),
+        # Turns start within gaps of the odometry.
+        pytest.param(
+            "robot4",
+            0,
+            {"odometry": "wheel", "shared": True, "landmarks": True, "ranges": True, "ids": True},
+            0.55,
+            id="dead_reckoning",
+        ),
+    ],
+)
+def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):
+    recording = Inputs(DATA, tmp_path).mrclam(observer, seed, **sensors)
     total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
-    print(f"landmarks: {total.share:.0%} of the time, {total.wrong} poses over 1 m off")
-    assert total.share >= 0.4
+    print(f"{total.share:.0%} of the time, {total.wrong} poses over 1 m off")
+    assert total.share >= least_share
     assert total.wrong == 0
 
 

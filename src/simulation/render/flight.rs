@@ -1,4 +1,4 @@
-//! Paths that keep three teammates in view, each moving in all three dimensions in its own way.
+//! Paths that keep the teammates in view: three that each fly in a way of their own, or one that is docked with.
 
 use std::f64::consts::{PI, TAU};
 
@@ -55,10 +55,7 @@ pub(super) fn generate(
     let upright = if scenario.is_flat() { 0.0 } else { 1.0 };
     let [near, far] = staging.range;
     let (range, approach) = ((far + near) / 2.0, (far - near) / 2.0);
-    let sampled = |world_from_body: &dyn Fn(f64) -> Pose| -> Trajectory {
-        let times = (0..=(staging.duration * ODOMETRY_RATE) as usize).map(|step| step as f64 / ODOMETRY_RATE);
-        times.map(|time| (START.offset_by(time), world_from_body(time))).collect()
-    };
+    let sampled = |world_from_body: &dyn Fn(f64) -> Pose| sampled(staging.duration, world_from_body);
     let position = Swing::new([0.4, 0.55, 0.35 * upright], PERIODS[0], random);
     let attitude = Swing::new([0.05 * upright, 0.05 * upright, staging.observer_yaw], PERIODS[1], random);
     let world_from_observer = sampled(&|time| Pose::new(position.at(time), attitude.at(time)));
@@ -79,4 +76,25 @@ pub(super) fn generate(
         scene.add_teammate(world_from_body, TrackId(index as i64), scenario, random);
     }
     scene
+}
+
+/// The same for an observer that weaves up to a parked teammate's tag, from the far end of the range to the near one.
+pub(super) fn docking(staging: &Staging, scenario: &Scenario, random: &mut Random) -> Scene {
+    let [near, far] = staging.range;
+    let weave = Swing::new([0.0, 0.1, staging.observer_yaw], PERIODS[0], random);
+    let world_from_observer = sampled(staging.duration, &|time| {
+        let range = near + (far - near) * (1.0 + (PI * time / staging.duration).cos()) / 2.0;
+        let weave = weave.at(time);
+        Pose::new(Vec3::new(-range, weave.y * (range - near), 0.0), Vec3::z() * weave.z)
+    });
+    let mut scene = Scene::of_observer(world_from_observer, scenario, random);
+    let yaw = PI + staging.teammate_yaw * random.random_range(-1.0..1.0);
+    let parked = sampled(staging.duration, &|_| Pose::rotation(Vec3::z() * yaw));
+    scene.add_teammate(parked, TrackId(0), scenario, random);
+    scene
+}
+
+fn sampled(duration: f64, world_from_body: &dyn Fn(f64) -> Pose) -> Trajectory {
+    let times = (0..=(duration * ODOMETRY_RATE) as usize).map(|step| step as f64 / ODOMETRY_RATE);
+    times.map(|time| (START.offset_by(time), world_from_body(time))).collect()
 }

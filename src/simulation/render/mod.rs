@@ -95,7 +95,7 @@ pub struct Staging {
     pub noise: f32,
 }
 
-/// Three teammates, and what the observer's camera sees of them.
+/// Some teammates, and what the observer's camera sees of them.
 #[non_exhaustive]
 pub struct Film {
     /// Odometry and truth. Its bearings are the exact ones, in the optical frame, with ranges and ids.
@@ -126,6 +126,25 @@ impl Film {
         parameters: &Parameters,
         staging: Staging,
     ) -> Result<Self, InvalidParameter> {
+        Self::of_paths(markers, seed, parameters, staging, |scenario| {
+            flight::generate(markers, &staging, scenario, &mut seeded(seed))
+        })
+    }
+
+    /// The same of an observer that drives up to the tag of one parked teammate.
+    pub fn docking(seed: u64, parameters: &Parameters, staging: Staging) -> Result<Self, InvalidParameter> {
+        Self::of_paths(Markers::Tags, seed, parameters, staging, |scenario| {
+            flight::docking(&staging, scenario, &mut seeded(seed))
+        })
+    }
+
+    fn of_paths(
+        markers: Markers,
+        seed: u64,
+        parameters: &Parameters,
+        staging: Staging,
+        paths: impl FnOnce(&Scenario) -> Scene,
+    ) -> Result<Self, InvalidParameter> {
         let (lens, detector) = (&parameters.vision.camera, &parameters.vision.detector);
         if detector.kind != markers.parameters().vision.detector.kind {
             let problem = "it would not find the rendered markers; leave it unset, or change --camera";
@@ -136,7 +155,7 @@ impl Film {
             return Err(InvalidParameter::new("camera.calibration_file", problem));
         }
         let scenario = Scenario { drift: staging.drift, ..Scenario::default() }.obeying(parameters)?;
-        let scene = flight::generate(markers, &staging, &scenario, &mut seeded(seed));
+        let scene = paths(&scenario);
         let (camera_info, body_from_camera) = (camera(markers).0, lens.mounting().unwrap_or_default());
         let calibration = camera_info.calibration(lens.is_rectified(detector.kind));
         let paints = scene.truth.teammates.values().map(|teammate| markers.paint(teammate, detector));
