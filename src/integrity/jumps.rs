@@ -136,8 +136,8 @@ impl Mender {
     }
 }
 
-/// Finds odometry that repeats one pose in mid-flight. A robot on wheels can stop dead, but one that is climbing or
-/// sinking cannot.
+/// Finds odometry that repeats one pose in mid-flight. A robot on a floor can stop dead, and so can one that lands, but
+/// one that flies along cannot.
 #[derive(Debug, Clone, Default)]
 pub struct Freeze {
     since: Option<Stamp>,
@@ -152,7 +152,7 @@ impl Freeze {
         const DEAD_STOP: f64 = BRISK_ACCELERATION * 0.05;
         let [.., (then, before), (stop, last), (now, newest)] = samples else { return None };
         let step = last.translation.vector - before.translation.vector;
-        let was_flying = step.z != 0.0 && step.norm() > DEAD_STOP * stop.seconds_since(*then);
+        let was_flying = step.z != 0.0 && step.xy().norm() > DEAD_STOP * stop.seconds_since(*then);
         self.since = self.since.or(was_flying.then_some(*stop)).filter(|_| newest == last);
         self.since.take_if(|since| now.seconds_since(*since) > LASTING)
     }

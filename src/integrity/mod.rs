@@ -6,7 +6,6 @@
 mod checks;
 pub mod diagnosis;
 pub mod jumps;
-
 mod monitor;
 
 pub use monitor::{Exclusion, Monitor, Source};

@@ -6,7 +6,6 @@ use crate::association::group::Group;
 use crate::association::group::calibration::{narrow, widen};
 use crate::association::tracker::Tracker;
 use crate::geometry::{Rotation, Vec3};
-
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
 use crate::graph::factors::radio::RADIO_BIAS;
 use crate::graph::factors::sighting::{

@@ -18,8 +18,7 @@ use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER, stack};
 use crate::graph::factors::timing::LAG;
 use crate::graph::{Factor, Graph, Key, Linearized, RobotId, Value, Values, frame_axes};
 use crate::history::{FactorSource, History, NoiseModel, OBSERVER};
-use crate::solution::Sensor;
-use crate::solution::{Estimate, Solution};
+use crate::solution::{Estimate, Sensor, Solution};
 use crate::statistics::{GATE, chi_squared_gate, spread};
 
 /// In seconds. A robot at a walking pace goes a tenth of a metre in this time.

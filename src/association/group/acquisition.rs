@@ -2,11 +2,14 @@
 //!
 //! If it walks away before that, it was more likely something else than a sign of a fault.
 
-use super::{Group, Observed};
+use super::{Constraint, Group, Observed};
 use crate::association::presence::hazard;
 use crate::association::tracker::{Match, log_density};
 use crate::history::History;
 use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
+
+/// A trial ends after so many measurements, which take a minute or more.
+const MAX_TRIAL: usize = 120;
 
 #[derive(Debug, Clone, Default)]
 pub(super) struct Acquisition {
@@ -52,11 +55,11 @@ impl Group {
             if trial.log_odds < (trial.peak - CLEAR_ODDS).min(0.0) {
                 mistaken.append(&mut trial.matches);
                 observed.mistaken.push(pair);
-            } else if trial.peak < history.threshold() {
+            } else if trial.peak < history.threshold() && trial.matches.len() < MAX_TRIAL {
                 self.acquisitions.insert(pair, std::mem::take(trial));
             }
         }
-        let is_mistaken = |it: &super::Constraint| it.as_match().is_some_and(|it| mistaken.contains(&it));
+        let is_mistaken = |it: &Constraint| it.as_match().is_some_and(|it| mistaken.contains(&it));
         observed.predictions.retain(|it| !is_mistaken(&it.0));
         if mistaken.is_empty() { mistaken } else { self.remove(is_mistaken) }
     }

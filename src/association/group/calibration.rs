@@ -54,7 +54,8 @@ pub fn widen(filter: &mut Filter, priors: &[ConstantPrior]) {
     }
 }
 
-/// Their own priors would let a common error of these constants average out. This takes their word on the mean out of the covariance, and leaves the estimate.
+/// Their own priors would let a common error of these constants average out. This takes those priors' word on the mean
+/// out of the covariance, as a measurement with a negative variance, and leaves the estimate.
 fn share_errors<'a>(filter: &mut Filter, priors: impl Iterator<Item = &'a ConstantPrior>, share: f64) {
     let own = |prior: &ConstantPrior| {
         let variable = filter.values.get(prior.key())?;

@@ -1,6 +1,6 @@
 //! A group's step: it gives the new measurements to its members and landmarks, and updates its filter.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Constraint, Group, Measured};
 use crate::association::tracker::{MAX_RELATIVE_STD, Match, Unseen};
@@ -162,7 +162,7 @@ impl Group {
         // Measurements between the same two ends share the error of their prediction, so each is tested after the last.
         let (mut waiting, mut is_measured) = (constraints.clone(), false);
         while !waiting.is_empty() {
-            let (mut factors, mut channels) = (Vec::new(), std::collections::BTreeSet::new());
+            let (mut factors, mut channels) = (Vec::new(), BTreeSet::new());
             for constraint in Vec::from_iter(
                 waiting.extract_if(.., |it| channels.insert((it.ends(), it.as_match().is_some()))),
             ) {

@@ -13,8 +13,8 @@ const SAME_POSE: [f64; 2] = [0.06, 0.35];
 /// Nats for each measurement by which two robots that fit equally well can still differ, through the noise of their
 /// own odometry. A lead of less than that does not say who is who.
 pub const ODOMETRY_LUCK: f64 = 1.0;
-/// The log odds, 100 to 1, that a link needs on top where only the null model checks it. This is empirical: at 20 to 1
-/// a ground robot's path is still taken for another's.
+/// The log odds, 100 to 1, that a link needs on top where only the null model checks it. This is empirical: with 20 to 1
+/// on top, real ground robots still get wrong poses.
 pub const UNCHECKED_MARGIN: f64 = 4.6;
 
 /// Why a hypothesis is not taken.
@@ -96,6 +96,18 @@ pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator
     })
 }
 
+/// The log odds that a hypothesis needs beyond the threshold. One camera's anonymous bearings rest on the null model
+/// alone, which real strangers follow only roughly, and clutter still less.
+fn margin(history: &History, own: &Hypothesis) -> f64 {
+    let [seer] = Vec::from_iter(own.evidence.seers.iter().copied())[..] else { return 0.0 };
+    let camera = &history.robots[seer].camera;
+    let is_anonymous =
+        matches!(own.basis, Basis::Sightings) && own.tracker.codes.is_empty() && !camera.has_ranges;
+    // A robot that was linked before is at least known to be about.
+    let is_new = own.robots().all(|it| !history.robots[it].was_odometry_excluded);
+    UNCHECKED_MARGIN * f64::from(is_anonymous) * (f64::from(is_new) + f64::from(camera.is_cluttered))
+}
+
 /// What stands between a hypothesis and a link, if anything.
 pub fn obstacle<'a>(
     history: &History,
@@ -105,15 +117,7 @@ pub fn obstacle<'a>(
 ) -> Option<Obstacle> {
     let (threshold, is_radio) = (history.threshold(), matches!(own.basis, Basis::Radio(_)));
     let odds = if is_radio { own.log_odds() } else { own.odds_of_identity() };
-    // One camera's anonymous bearings rest on the null model alone, and real strangers follow that only roughly.
-    // A robot that was linked before is at least known to be about. Clutter follows that model still less.
-    let is_unchecked = own.evidence.seers.len() == 1
-        && matches!(own.basis, Basis::Sightings)
-        && own.tracker.codes.is_empty()
-        && own.evidence.seers.iter().all(|it| !history.robots[*it].camera.has_ranges);
-    let is_cluttered = own.evidence.seers.iter().any(|it| history.robots[*it].camera.is_cluttered);
-    let is_new = own.robots().all(|it| !history.robots[it].was_odometry_excluded);
-    let margin = UNCHECKED_MARGIN * f64::from(is_unchecked) * (f64::from(is_new) + f64::from(is_cluttered));
+    let margin = margin(history, own);
     if odds <= threshold + margin || own.decline() > threshold {
         return Some(Obstacle::Weak);
     }

@@ -133,8 +133,11 @@ impl Team {
             Source::Sensor(robot, Sensor::Odometry) => {
                 self.history.robots[robot].was_odometry_excluded = true;
 
-                // At first a knocked camera looks like a jump of the heading.
-                self.history.robots[robot].was_camera_excluded |= *is_unwitnessed && !is_absent;
+                // At first a knocked camera looks like a jump of the heading. A covered one sees nothing else.
+                let own = &mut self.history.robots[robot];
+                let mut newest = own.camera.since(self.history.span[1]);
+                let sees_others = newest.any(|it| own.camera[it].label.is_none());
+                own.was_camera_excluded |= *is_unwitnessed && (!is_absent || sees_others);
                 self.start_anew(robot, *since, self.history.span[1] + 1)
             }
             Source::Sensor(robot, sensor) => {

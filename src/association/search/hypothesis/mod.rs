@@ -10,15 +10,14 @@ mod sweep;
 
 use evidence::Evidence;
 
-use crate::association::misses::Misses;
-use crate::statistics::CLEAR_ODDS;
-
 use crate::association::group::{Constraint, Groups, Placements};
+use crate::association::misses::Misses;
 use crate::association::tracker::{MAX_RELATIVE_STD, Match, Tracker};
 use crate::geometry::Similarity;
 use crate::graph::factors::relative::RelativeFactor;
 use crate::graph::{RobotId, Value};
 use crate::history::{History, NoiseModel, Target};
+use crate::statistics::CLEAR_ODDS;
 
 /// A hypothesis this many nats behind the null model is given up.
 const HOPELESS: f64 = -12.0;
