@@ -10,7 +10,7 @@ from table import number, print_header, print_row
 
 from evaluation import Score, evaluate
 
-INPUTS = ["mrclam", "floor"]
+INPUTS = ["mrclam", "landmarks", "floor"]
 
 
 @dataclass(frozen=True)

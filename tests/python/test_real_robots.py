@@ -106,6 +106,13 @@ def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):
     assert total.wrong == 0
 
 
+def test_mrclam_track_that_was_given_to_the_wrong_teammate_does_not_drag_it_along():
+    (recording,) = recordings("mrclam/robot1_tracks", 1)
+    total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    assert total.published > 0
+    assert total.wrong == 0
+
+
 def with_decoys(source, folder, generator):
     """The recording with each teammate's path played from another time, so that no marker is on it."""
     (folder / "teammates").mkdir(parents=True)

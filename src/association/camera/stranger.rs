@@ -135,26 +135,31 @@ impl Stranger {
         let interval = self.interval(measurement.stamp, &measurement.origin(), keyframe, &conditions.drift);
         let mut next = Self::new(measurement, keyframe, conditions);
         let total = continued.iter().chain(&others).sum::<f64>() + fresh;
-        for (kind, (filter, weight)) in next.filters.iter_mut().zip(&mut next.weights).enumerate() {
-            if continued[kind] > fresh * *weight {
-                *filter =
-                    self.filters[kind].updated(kind, &interval, measurement, conditions).unwrap_or(*filter);
-            }
-            *weight = (continued[kind] + others[kind] + fresh * *weight) / total;
-        }
-        let best = (0..KINDS.len()).max_by(|a, b| next.weights[*a].total_cmp(&next.weights[*b])).unwrap_or(0);
-        let weights = next.weights;
+        let prior = next.weights;
+        let weights: PerKind =
+            std::array::from_fn(|kind| (continued[kind] + others[kind] + fresh * prior[kind]) / total);
+        let updated = |kind: usize| {
+            (continued[kind] > fresh * prior[kind])
+                .then(|| self.filters[kind].updated(kind, &interval, measurement, conditions))
+                .flatten()
+        };
+        let best = (0..KINDS.len()).max_by(|a, b| weights[*a].total_cmp(&weights[*b])).unwrap_or(0);
+        let likeliest = updated(best).unwrap_or(next.filters[best]);
         let chance = |from: usize, to: usize| {
             conditions.kinds[to] * if from.min(to) == 0 { STOP_OR_START } else { SWITCH }
         };
         for kind in 0..KINDS.len() {
             let others = (0..KINDS.len()).filter(|other| *other != kind);
             let incoming: f64 = others.clone().map(|other| weights[other] * chance(other, kind)).sum();
-            if weights[kind] < incoming {
-                next.filters[kind] = next.filters[best].switched(best, kind);
+            if kind == best {
+                next.filters[kind] = likeliest;
+            } else if weights[kind] < incoming {
+                next.filters[kind] = likeliest.switched(best, kind);
+            } else if let Some(filter) = updated(kind) {
+                next.filters[kind] = filter;
             }
-            next.weights[kind] +=
-                incoming - weights[kind] * others.map(|other| chance(kind, other)).sum::<f64>();
+            next.weights[kind] = weights[kind] + incoming
+                - weights[kind] * others.map(|other| chance(kind, other)).sum::<f64>();
         }
         next
     }

@@ -54,6 +54,9 @@ impl Group {
             trial.peak = trial.peak.max(trial.log_odds);
             if trial.log_odds < (trial.peak - CLEAR_ODDS).min(0.0) {
                 mistaken.append(&mut trial.matches);
+                own.track
+                    .into_iter()
+                    .for_each(|track| _ = self.tracker.owners.remove(&(found.id.robot, track)));
                 observed.mistaken.push(pair);
             } else if trial.peak < history.threshold() && trial.matches.len() < MAX_TRIAL {
                 self.acquisitions.insert(pair, std::mem::take(trial));

@@ -173,6 +173,8 @@ impl Tracker {
     /// A followed object's measurement as a candidate, and whether it fits so well that no other need be tried.
     fn continuation(&mut self, history: &History, found: Match) -> Option<(Candidate, bool)> {
         let innovations = self.innovations(history, found).filter(|_| !self.is_seen(history, found))?;
+        // An input track may come back at any time. However unsure its owner is by then, no filter can turn it that far.
+        (innovations[..2].iter().all(|it| it.error.abs() < 2.0 * MAX_SPREAD)).then_some(())?;
         let (camera, measurement) = (&history.robots[found.id.robot].camera, history.measurement(found.id));
         // If it is not the target's, then the tracklet has changed its object.
         let null = camera.density_as_new(measurement)
