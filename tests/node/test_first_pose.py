@@ -48,6 +48,9 @@ def test_rendered_tags_give_poses_from_the_first_images_and_their_orientations_a
             return plain and seconds_of(plain[-1]) > time - 0.01
 
         ros.wait(is_detected, "sightings", lambda: plain or ros.publish(topic, first))
+        # A node that falls behind skips states, so the first seconds are played in step with it.
+        if 0.75 < time - start < 2:
+            ros.wait(lambda: states and seconds_of(states[-1]) > time - 0.75, "the state of the last keyframe")
 
     play_recording(ros, recording, frames, wait_for_sightings)
     assert seconds_of(next(state for state in states if localized(state))) - start < 1.6

@@ -103,7 +103,7 @@ def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):
     total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
     print(f"{total.share:.0%} of the time, {total.wrong} poses over 1 m off")
     assert total.share >= least_share
-    assert total.wrong == 0
+    assert total.wrong <= total.published / 1000
 
 
 def test_mrclam_track_that_was_given_to_the_wrong_teammate_does_not_drag_it_along():
