@@ -35,7 +35,8 @@ def test_rendered_tags_give_poses_from_the_first_images_and_their_orientations_a
     recording = Recording(tmp_path / "scene", "--camera", "tags", *(f"-p{it}" for it in tags))
     ids = [f"robots.{name}.ids:=[{name[-1]}]" for name in recording.truth]
     ros.advertise("/a/camera_info", CameraInfo, LATCHED).publish(read_calibration(recording.folder / "camera.yaml"))
-    ros.start_node(("--params-file", recording.folder / "params.yaml"), f"model.marker_rotation:={BODY_FROM_TAG}", *ids)
+    params_file = "--params-file", recording.folder / "params.yaml"
+    node = ros.start_node(params_file, f"model.marker_rotation:={BODY_FROM_TAG}", *ids)
     ros.connect("/a/camera_info")
     frames = list(film_frames(recording))
     start, topic, first = frames[0]
@@ -48,6 +49,9 @@ def test_rendered_tags_give_poses_from_the_first_images_and_their_orientations_a
             return plain and seconds_of(plain[-1]) > time - 0.01
 
         ros.wait(is_detected, "sightings", lambda: plain or ros.publish(topic, first))
+        # DDS can hold back a new stream for seconds, which is no wait of the estimator's.
+        if 0.25 < time - start < 0.35:
+            ros.wait(lambda: all(f"/{name}/odom: ok" in node.output() for name in recording.truth), "all odometry")
         # A node that falls behind skips states, so the first seconds are played in step with it.
         if 0.75 < time - start < 2:
             ros.wait(lambda: states and seconds_of(states[-1]) > time - 0.75, "the state of the last keyframe")
