@@ -255,6 +255,9 @@ class Client:
                 answers.append(service.call_async(kind.Request(**fields)))
                 deadline = time.monotonic() + 1
 
+        # r2r's parameter services panic if they cannot reply yet, so the node gets a second to find this client.
+        self.wait(service.service_is_ready, name)
+        deadline = time.monotonic() + 1
         self.wait(lambda: any(answer.done() for answer in answers), name, ask)
         return next(answer.result() for answer in answers if answer.done())
 
