@@ -246,7 +246,8 @@ class Client:
     def call(self, kind, name, /, **fields):
         service = self.node.create_client(kind, name)
         self.wait(service.service_is_ready, name)
-        answers, deadline = [], 0.0
+        # r2r's parameter services panic if they cannot reply yet, so the node gets a second to find this client.
+        answers, deadline = [], time.monotonic() + 1
 
         def ask():
             # A request can be lost while the service is still finding its client.
@@ -255,9 +256,6 @@ class Client:
                 answers.append(service.call_async(kind.Request(**fields)))
                 deadline = time.monotonic() + 1
 
-        # r2r's parameter services panic if they cannot reply yet, so the node gets a second to find this client.
-        self.wait(service.service_is_ready, name)
-        deadline = time.monotonic() + 1
         self.wait(lambda: any(answer.done() for answer in answers), name, ask)
         return next(answer.result() for answer in answers if answer.done())
 
