@@ -1,7 +1,9 @@
 //! Lets `ros2 param` read the parameters in force, and change `limits.*`.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::{Arc, Mutex};
 
+use futures::FutureExt;
 use r2r::indexmap::IndexMap;
 use r2r::{Parameter, ParameterValue, RosParams};
 use serde_json::Value;
@@ -11,6 +13,9 @@ use super::logging::printable;
 use super::worker::Event;
 use crate::parameters::Parameters;
 use crate::parameters::load::{Loader, named_values};
+
+/// How r2r's panic begins when it cannot reply.
+const NO_REPLY: &str = "could not send reply";
 
 struct InForce {
     parameters: Parameters,
@@ -100,6 +105,43 @@ pub(super) fn start(
     worker: Sender<Event>,
 ) -> r2r::Result<()> {
     let in_force = Arc::new(Mutex::new(InForce { parameters, use_sim_time, worker }));
-    tokio::spawn(node.make_derived_parameter_handler(in_force)?.0);
+    let (services, registered) = (node.make_derived_parameter_handler(in_force)?.0, node.params.clone());
+    let hook = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| match panic.payload().downcast_ref::<String>() {
+        Some(text) if text.starts_with(NO_REPLY) => tracing::warn!("a parameter service {text}; ask again"),
+        _ => hook(panic),
+    }));
+    tokio::spawn(despite_panics(services, move || registered.clear_poison()));
     Ok(())
+}
+
+/// r2r's services are one future, which panics if a reply cannot be sent, as to a client that DDS has not yet matched.
+/// It has no other state to lose, so it goes on with the next request after `recover`.
+async fn despite_panics(services: impl Future<Output = ()>, recover: impl Fn()) {
+    let mut services = std::pin::pin!(services);
+    while AssertUnwindSafe(services.as_mut()).catch_unwind().await.is_err() {
+        recover();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::cell::RefCell;
+
+    use futures::{StreamExt, future, stream};
+
+    use super::*;
+
+    #[test]
+    fn a_reply_that_fails_costs_no_later_request() {
+        let events = RefCell::new(Vec::new());
+        let service = stream::iter(["first", "unmatched", "third"]).for_each(|request| {
+            assert_ne!(request, "unmatched");
+            events.borrow_mut().push(request);
+            future::ready(())
+        });
+        let services = future::join_all([service]).map(drop);
+        futures::executor::block_on(despite_panics(services, || events.borrow_mut().push("recovery")));
+        assert_eq!(events.into_inner(), ["first", "recovery", "third"]);
+    }
 }

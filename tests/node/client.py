@@ -246,8 +246,7 @@ class Client:
     def call(self, kind, name, /, **fields):
         service = self.node.create_client(kind, name)
         self.wait(service.service_is_ready, name)
-        # r2r's parameter services panic if they cannot reply yet, so the node gets a second to find this client.
-        answers, deadline = [], time.monotonic() + 1
+        answers, deadline = [], 0
 
         def ask():
             # A request can be lost while the service is still finding its client.
