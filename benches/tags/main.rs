@@ -1,5 +1,6 @@
-//! Rendered tags, in flight at 2 to 8 m and while docking: the live estimator beside the AprilTag library's pose for each frame, as
-//! Markdown tables. Both get the same images, the same calibration, and each tag's size, wearer and mounting.
+//! The live estimator beside the AprilTag library's pose for each frame, on rendered tags in flight and while docking.
+//!
+//! It prints Markdown tables. Both get the same images, the same calibration, and each tag's size, wearer and mounting.
 
 mod poses;
 

@@ -11,7 +11,7 @@ const MANY_WAITING: usize = 5;
 impl Pipeline {
     /// The state of every input and teammate. To be called once a second of wall time.
     pub fn diagnose(&mut self) -> Vec<Finding> {
-        self.team.check();
+        self.election.check();
         let mut findings = self.intake.health.check();
         let mountings = &self.intake.mountings;
         let waiting =
@@ -31,7 +31,7 @@ impl Pipeline {
         findings.push(Finding {
             subject: "tf".into(),
             problem: self.broadcaster.left_out.first().cloned(),
-            values: vec![("published by this node", self.team.is_root.to_string())],
+            values: vec![("published by this node", self.election.is_root.to_string())],
         });
         let silence = self.silence().map(|reason| reason.verdict());
         for (name, verdict) in &self.solution().teammates {

@@ -7,6 +7,7 @@ mod camera;
 mod clock;
 mod clock_offset;
 mod diagnosis;
+mod election;
 mod estimator;
 mod frames;
 mod health;
@@ -19,7 +20,6 @@ mod publish;
 mod recent;
 mod states;
 mod step;
-mod team;
 #[cfg(test)]
 mod tests;
 mod tf_buffer;
@@ -47,10 +47,10 @@ use crate::vision::VisionError;
 use broadcast::Broadcaster;
 use clock::{ClockWatch, LapWatch};
 use clock_offset::ClockOffset;
+use election::Election;
 use estimator::Task;
 use frames::FrameNames;
 use recent::RecentPoses;
-use team::Team;
 
 /// Why the parameters give no pipeline.
 #[derive(Debug, thiserror::Error)]
@@ -104,7 +104,7 @@ pub struct Pipeline {
     done: u64,
     solution: Solution,
     names: FrameNames,
-    team: Team,
+    election: Election,
     broadcaster: Broadcaster,
     taken: Vec<Datum>,
     outputs: Vec<Output>,
@@ -135,7 +135,7 @@ impl Pipeline {
             done: 0,
             solution: Solution::default(),
             names: FrameNames::default(),
-            team: Team::default(),
+            election: Election::default(),
             taken: Vec::new(),
             outputs: Vec::new(),
             has_seen_marker: false,
@@ -177,7 +177,7 @@ impl Pipeline {
 
     /// For a node that teammates' nodes may share TF with: it gives them time to be heard.
     pub fn await_other_nodes(&mut self) {
-        self.team.await_discovery();
+        self.election.await_discovery();
     }
 
     /// Lists a teammate, so that it has a verdict even before it is heard.
@@ -227,7 +227,7 @@ impl Pipeline {
         tracing::warn!("{cause}, so all estimates are withdrawn and localization starts anew");
         self.restarts += 1;
         self.intake.reset();
-        self.team.reset();
+        self.election.reset();
         self.broadcaster.reset();
         self.observer = RecentPoses::default();
         for teammate in self.teammates.values_mut() {
@@ -247,9 +247,9 @@ impl Pipeline {
             self.broadcaster.hear(tf);
         }
         match message {
-            Message::TreeClaim(claim) if claim.observer != self.name => self.team.hear(*claim),
+            Message::TreeClaim(claim) if claim.observer != self.name => self.election.hear(*claim),
             Message::TfClaim(claim) if claim.correspondences.observer != self.name => {
-                self.team.hear_old(*claim)
+                self.election.hear_old(*claim)
             }
             Message::TreeClaim(_) | Message::TfClaim(_) => {}
             _ => {

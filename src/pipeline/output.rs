@@ -80,10 +80,10 @@ pub(super) fn teammate_odometry(
     let mut odometry =
         Odometry::new(Header::new(stamp, observer_frame), body_frame, observer_from_body.into());
 
-    // A small rotation of the frame moves the body by its lever from the frame's origin.
-    let lever = observer_from_body.translation.vector - similarity.translation;
+    // A small rotation of the frame moves the body by its lever arm from the frame's origin.
+    let lever_arm = observer_from_body.translation.vector - similarity.translation;
     let mut jacobian = Matrix6::identity();
-    jacobian.fixed_view_mut::<3, 3>(0, 3).copy_from(&-lever.cross_matrix());
+    jacobian.fixed_view_mut::<3, 3>(0, 3).copy_from(&-lever_arm.cross_matrix());
     odometry.pose.covariance = (jacobian * estimate.covariance * jacobian.transpose()).into();
 
     // The twist is in the body's own frame, so only its unit of length changes.

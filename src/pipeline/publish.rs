@@ -1,12 +1,12 @@
 //! From the estimator's reports and the newest poses to the messages that are due.
 
 use super::broadcast::Placed;
+use super::election::Duty;
 use super::estimator::Report;
 use super::frames::FrameNames;
 use super::intake::Frames;
 use super::markers::{self, OBSERVER_COLOR, POSITION_COLOR, TEAMMATE_COLOR};
 use super::output::{self, CLAIMS_TOPIC, MARKERS_TOPIC, OLD_CLAIMS_TOPIC};
-use super::team::Duty;
 use super::{CORRESPONDENCES_TOPIC, Output, Pipeline, TF_TOPIC, Teammate, WaitingPose, teammate_topic};
 use crate::geometry::{Pose, Stamp};
 use crate::messages::{Header, TfClaim, TfMessage, TransformStamped, TreeClaim};
@@ -20,10 +20,10 @@ impl Pipeline {
     /// What the node must tell the others on its TF topic, at the start and with each `correspondences`.
     pub fn claims(&self, is_start: bool) -> Vec<Output> {
         let mut claims = vec![Output::new(CLAIMS_TOPIC, self.claim())];
-        if is_start || self.team.has_old_node() {
+        if is_start || self.election.has_old_node() {
             let mut correspondences = output::correspondences(&self.name, &self.solution, &self.names);
             correspondences.teammates.iter_mut().for_each(|teammate| teammate.reason.clear());
-            let claim = TfClaim { is_publishing: self.team.is_root, correspondences };
+            let claim = TfClaim { is_publishing: self.election.is_root, correspondences };
             claims.push(Output::new(OLD_CLAIMS_TOPIC, claim));
         }
         claims
@@ -39,7 +39,7 @@ impl Pipeline {
         TreeClaim {
             observer: self.name.clone(),
             frame_id: self.names.observer.odometry.clone(),
-            is_root: self.team.is_root,
+            is_root: self.election.is_root,
             // The others are not to count on a transform that we will not send.
             localized: localized
                 .filter(|_| self.parameters.wiring.publish_tf)
@@ -81,14 +81,14 @@ impl Pipeline {
         let odometry =
             self.intake.observer.as_ref().map(|frames| frames.odometry.clone()).unwrap_or_default();
         let observer = Frames { odometry, body: self.intake.mountings.body.clone().unwrap_or_default() };
-        self.names = FrameNames::new(&self.name, &observer, &self.intake.teammates, self.team.is_shared);
+        self.names = FrameNames::new(&self.name, &observer, &self.intake.teammates, self.election.is_shared);
         let duty = match self.now() {
             Some(now) => {
-                self.team.elect(&self.claim(), self.teammates.keys().next().map(TeammateId::as_str), now)
+                self.election.elect(&self.claim(), self.teammates.keys().next().map(TeammateId::as_str), now)
             }
             None => Duty::default(),
         };
-        let frames_of_nodes = self.team.is_shared.then(|| self.team.frames());
+        let frames_of_nodes = self.election.is_shared.then(|| self.election.frames());
         self.broadcaster.plan(&duty, &self.names, frames_of_nodes, &self.intake.tf);
         let correspondences = output::correspondences(&self.name, &self.solution, &self.names);
         self.outputs.push(Output::new(CORRESPONDENCES_TOPIC, correspondences));

@@ -127,17 +127,18 @@ impl Problem {
         let misses: Vec<_> = sightings.iter().map(|s| s.ray.origin - placement.marker(s.body)).collect();
         // Counting from the first miss keeps coordinates of UTM size exact.
         let first = self.on_floor(misses[0]);
-        let (mut weight, mut pull) = (Matrix3::zeros(), Vec3::zeros());
+        let (mut weight, mut weighted_sum) = (Matrix3::zeros(), Vec3::zeros());
         for (sighting, miss) in sightings.iter().zip(&misses) {
             let across = Matrix3::identity() - sighting.ray.direction * sighting.ray.direction.transpose();
             weight += across;
-            pull += across * (miss - first);
+            weighted_sum += across * (miss - first);
         }
         if self.lifting.motion == Motion::Planar {
             weight.row_mut(2).fill(0.0);
             weight.column_mut(2).copy_from(&Vec3::z());
         }
-        let translation = first + weight.cholesky().map_or(Vec3::zeros(), |w| w.solve(&self.on_floor(pull)));
+        let translation =
+            first + weight.cholesky().map_or(Vec3::zeros(), |w| w.solve(&self.on_floor(weighted_sum)));
         placement.observer_from_teammate.translation = translation;
         let squared =
             |(s, miss): (&Sighting, &Vec3)| (miss - translation).cross(&s.ray.direction).norm_squared();

@@ -11,13 +11,13 @@ use crate::solution::Solution;
 const COLUMNS: [&str; 8] = ["t", "from", "to", "x", "y", "z", "track", "id"];
 
 /// A teammate, or with `None` the observer.
-pub(super) type Robot = Option<TeammateId>;
+pub(super) type RobotName = Option<TeammateId>;
 
 /// The last word on each detection of a run.
 #[derive(Debug, Clone, Default)]
 pub struct Assignments {
     /// For each camera and stamp: directions in the body frame, and whose markers they are.
-    frames: BTreeMap<(Robot, Stamp), Vec<(Vec3, Robot)>>,
+    frames: BTreeMap<(RobotName, Stamp), Vec<(Vec3, RobotName)>>,
 }
 
 impl Assignments {
@@ -44,7 +44,7 @@ impl Assignments {
     }
 
     /// For each robot that saw another, the stamps on its own clock.
-    pub(super) fn by_pair(&self) -> BTreeMap<[&Robot; 2], Vec<Stamp>> {
+    pub(super) fn by_pair(&self) -> BTreeMap<[&RobotName; 2], Vec<Stamp>> {
         let mut pairs = BTreeMap::<_, Vec<_>>::new();
         for ((seer, stamp), frame) in &self.frames {
             frame.iter().for_each(|(_, seen)| pairs.entry([seer, seen]).or_default().push(*stamp));
@@ -77,7 +77,7 @@ impl Assignments {
         Ok(bytes)
     }
 
-    fn of_frame(&self, seer: Option<&TeammateId>, frame: &[&Bearing]) -> Vec<Option<&Robot>> {
+    fn of_frame(&self, seer: Option<&TeammateId>, frame: &[&Bearing]) -> Vec<Option<&RobotName>> {
         let mut owners = vec![None; frame.len()];
         for (direction, seen) in self.frames.get(&(seer.cloned(), frame[0].stamp)).into_iter().flatten() {
             let closeness = |index: &usize| {

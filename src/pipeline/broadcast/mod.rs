@@ -10,10 +10,10 @@ mod tests;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::election::Duty;
 use super::frames::FrameNames;
 use super::intake::Frames;
 use super::recent::HISTORY;
-use super::team::Duty;
 use super::tf_buffer::TfBuffer;
 use crate::geometry::{Pose, Similarity, Stamp, Trajectory};
 use crate::messages::{TfMessage, TransformStamped};

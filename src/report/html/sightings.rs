@@ -6,7 +6,7 @@ use super::timelines::time_axis;
 use super::{badge, colour, nothing};
 use crate::geometry::Stamp;
 use crate::report::History;
-use crate::report::assignments::Robot;
+use crate::report::assignments::RobotName;
 
 /// Most pairs of robots with a bar.
 const MAX_PAIRS: usize = 100;
@@ -24,8 +24,8 @@ pub(super) fn section(history: &History) -> String {
         pairs.truncate(MAX_PAIRS);
         pairs.sort();
     }
-    let index = |robot: &Robot| history.teammates.keys().position(|name| Some(name) == robot.as_ref());
-    let named = |robot: &Robot| match robot.as_ref().zip(index(robot)) {
+    let index = |robot: &RobotName| history.teammates.keys().position(|name| Some(name) == robot.as_ref());
+    let named = |robot: &RobotName| match robot.as_ref().zip(index(robot)) {
         Some((name, index)) => badge(index, name.as_str()),
         None => "<span class=\"name observer\">observer</span>".into(),
     };

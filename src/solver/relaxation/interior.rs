@@ -71,8 +71,8 @@ impl Iterate<'_> {
 
         // The Newton step that aims the product of moments and slack at `aim`.
         let direction = |aim: &DMatrix<f64>| {
-            let pull = (&carried - aim) * &inverse;
-            let mut multipliers: Vec<f64> = self.forms.iter().map(|form| apply(form, &pull)).collect();
+            let target = (&carried - aim) * &inverse;
+            let mut multipliers: Vec<f64> = self.forms.iter().map(|form| apply(form, &target)).collect();
             multipliers[self.forms.len() - 1] += 1.0;
             schur.solve(&mut multipliers);
             let slack = self.minus_forms(infeasibility.clone(), &multipliers);

@@ -20,12 +20,12 @@ impl Hypothesis {
     /// Sweeps back to the start of the history, and keeps the matches as far as they hold up. Returns the log odds of
     /// what lies before the earliest, or `None` if it is hopeless.
     ///
-    /// Odometry may have failed in the past, so it can disown all before some keyframe, at the price of a link.
+    /// Odometry may have failed in the past, so it can disown all before some keyframe, at the prior odds of a failure.
     pub(super) fn sweep_back(&mut self, history: &History, groups: &Groups, given: &[Match]) -> Option<f64> {
         let has_failed = self
             .robots()
             .any(|it| history.robots[it].started_at.is_some() || history.robots[it].was_camera_excluded);
-        let (price, mut given) =
+        let (penalty, mut given) =
             (if has_failed { CLEAR_ODDS } else { history.threshold() }, self.sorted(history, given));
         let first_look = |robot: RobotId| Some(history.robots[robot].camera.looks.front()?.keyframe);
         let end = self.robots().filter_map(first_look).min()?;
@@ -43,19 +43,19 @@ impl Hypothesis {
                 }
             }
             if let Some((peak, matches, anchors, keyframe)) =
-                best.filter(|best| self.log_odds() < best.0 - price - CLEAR_ODDS)
+                best.filter(|best| self.log_odds() < best.0 - penalty - CLEAR_ODDS)
             {
                 self.matches.truncate(matches);
                 self.objects.truncate(matches);
                 self.trail.truncate(anchors);
                 self.last_measured = keyframe;
-                return (peak - price > HOPELESS).then_some(-price);
+                return (peak - penalty > HOPELESS).then_some(-penalty);
             }
             (self.log_odds() > if given.is_empty() { HOPELESS - CLEAR_ODDS } else { 2.0 * HOPELESS })
                 .then_some(())?;
         }
         (self.log_odds() > HOPELESS && !self.matches.is_empty())
-            .then(|| (self.log_odds() - at_earliest).max(-price))
+            .then(|| (self.log_odds() - at_earliest).max(-penalty))
     }
 
     /// Sweeps on for as long as all its robots are heard. Returns whether it is still worth keeping.

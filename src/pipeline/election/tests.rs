@@ -17,25 +17,25 @@ fn old_claim(observer: &str, localized: &str, is_publishing: bool) -> TfClaim {
     TfClaim { is_publishing, correspondences }
 }
 
-fn elect(team: &mut Team, own: &TreeClaim, seconds: f64) -> Duty {
-    team.elect(own, own.localized.first().map(String::as_str), Stamp::from_seconds(seconds))
+fn elect(election: &mut Election, own: &TreeClaim, seconds: f64) -> Duty {
+    election.elect(own, own.localized.first().map(String::as_str), Stamp::from_seconds(seconds))
 }
 
 /// The edges that nodes with these estimates publish after 15 s, each as publisher, parent and child.
 fn edges(nodes: &[(&str, &str)]) -> Vec<String> {
     let mut teams: Vec<_> =
-        nodes.iter().map(|(name, seen)| (claim(name, seen, false), Team::default())).collect();
+        nodes.iter().map(|(name, seen)| (claim(name, seen, false), Election::default())).collect();
     let mut edges = Vec::new();
     for second in 0..15 {
         let claims: Vec<_> = teams.iter().map(|(claim, _)| claim.clone()).collect();
         edges.clear();
-        for (own, team) in &mut teams {
-            claims.iter().filter(|claim| *claim != own).for_each(|claim| team.hear(claim.clone()));
-            let (duty, name) = (elect(team, own, second.into()), &own.observer);
+        for (own, election) in &mut teams {
+            claims.iter().filter(|claim| *claim != own).for_each(|claim| election.hear(claim.clone()));
+            let (duty, name) = (elect(election, own, second.into()), &own.observer);
             edges.extend(duty.children.iter().map(|child| format!("{name}:{name}{child}")));
             edges.extend(duty.parent.map(|(parent, _)| format!("{name}:{parent}{name}")));
-            own.is_root = team.is_root;
-            team.check();
+            own.is_root = election.is_root;
+            election.check();
         }
     }
     edges
@@ -52,10 +52,10 @@ fn each_robot_gets_one_parent_from_a_node_that_has_localized_it() {
 #[test]
 fn a_node_that_has_just_started_leaves_the_job_to_an_earlier_name() {
     let is_root = |observer, first_teammate, checks| {
-        let mut team = Team::default();
-        team.await_discovery();
-        (0..checks).for_each(|_| team.check());
-        team.elect(&claim(observer, "z", false), Some(first_teammate), Stamp::default()).is_root
+        let mut election = Election::default();
+        election.await_discovery();
+        (0..checks).for_each(|_| election.check());
+        election.elect(&claim(observer, "z", false), Some(first_teammate), Stamp::default()).is_root
     };
     assert!(is_root("a", "b", 0));
     assert!(!is_root("c", "b", DISCOVERY_TIME - 1));
@@ -64,31 +64,31 @@ fn a_node_that_has_just_started_leaves_the_job_to_an_earlier_name() {
 
 #[test]
 fn the_job_passes_on_only_when_its_holder_is_gone() {
-    let (mut team, own) = (Team::default(), claim("a", "b", false));
-    team.hear(claim("b", "", true));
-    assert!(!elect(&mut team, &own, 0.0).is_root);
-    assert!(!elect(&mut team, &own, 60.0).is_root, "data can run ahead of the wall clock");
+    let (mut election, own) = (Election::default(), claim("a", "b", false));
+    election.hear(claim("b", "", true));
+    assert!(!elect(&mut election, &own, 0.0).is_root);
+    assert!(!elect(&mut election, &own, 60.0).is_root, "data can run ahead of the wall clock");
     for _ in 1..PEER_TIMEOUT {
-        (0..10).for_each(|_| team.check());
-        assert!(!elect(&mut team, &own, 60.1).is_root, "a pause in the data silences everyone");
+        (0..10).for_each(|_| election.check());
+        assert!(!elect(&mut election, &own, 60.1).is_root, "a pause in the data silences everyone");
     }
-    team.check();
-    assert!(elect(&mut team, &own, 60.5).is_root);
+    election.check();
+    assert!(elect(&mut election, &own, 60.5).is_root);
 
-    team.hear(claim("b", "", true));
-    assert!(elect(&mut team, &own, 61.0).is_root, "of two roots, the first by name goes on");
+    election.hear(claim("b", "", true));
+    assert!(elect(&mut election, &own, 61.0).is_root, "of two roots, the first by name goes on");
 }
 
 #[test]
 fn an_old_node_becomes_the_root_only_if_the_tree_needs_its_estimates() {
     for (localized, gives_way) in [("bc", false), ("b", true)] {
-        let (mut team, own) = (Team::default(), claim("a", localized, false));
+        let (mut election, own) = (Election::default(), claim("a", localized, false));
         for second in 0..=GRACE {
-            team.hear_old(old_claim("c", "b", false));
-            assert_eq!(elect(&mut team, &own, second.into()).is_root, second < GRACE || !gives_way);
-            team.check();
+            election.hear_old(old_claim("c", "b", false));
+            assert_eq!(elect(&mut election, &own, second.into()).is_root, second < GRACE || !gives_way);
+            election.check();
         }
-        team.hear_old(old_claim("c", "b", true));
-        assert_eq!(elect(&mut team, &own, 5.0) == Duty::default(), gives_way);
+        election.hear_old(old_claim("c", "b", true));
+        assert_eq!(elect(&mut election, &own, 5.0) == Duty::default(), gives_way);
     }
 }

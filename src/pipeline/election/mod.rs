@@ -60,7 +60,7 @@ pub(super) struct Duty {
 }
 
 #[derive(Default)]
-pub(super) struct Team {
+pub(super) struct Election {
     peers: BTreeMap<String, Peer>,
     /// Whether another node has ever been heard on our TF topic.
     pub(super) is_shared: bool,
@@ -79,7 +79,7 @@ pub(super) struct Team {
     has_data: bool,
 }
 
-impl Team {
+impl Election {
     pub(super) fn hear(&mut self, claim: TreeClaim) {
         self.keep(Peer { claim, is_old: false, heard: None });
     }
