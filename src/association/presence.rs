@@ -4,6 +4,9 @@
 //! may be plain to see, far, or behind something. With an even prior on that chance, it is missed `n` times in a
 //! row with probability `1 / (n + 1)`. Strangers and teammates follow the same law.
 
+/// Keyframes after a sighting for which a camera still follows an object.
+pub const FOLLOWED: i64 = 4;
+
 /// The chance that it is detected now, after this many misses in a row.
 pub fn hazard(misses: f64) -> f64 {
     1.0 / (2.0 + misses)

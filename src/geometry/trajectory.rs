@@ -94,7 +94,10 @@ impl Trajectory {
             let pace = 2.0 * (interval / t1.seconds_since(*t0)).min(10.0);
             let explained =
                 |last: f64, acceleration: f64| pace * last + 0.5 * acceleration * interval * interval;
-            let last_step = (b.translation.vector - a.translation.vector).norm();
+            // A step that leads back does not go on at the last pace.
+            let last_step = b.translation.vector - a.translation.vector;
+            let last_step = last_step.norm()
+                * f64::from(last_step.dot(&(c.translation.vector - b.translation.vector)) > 0.0);
             let has_leapt = step.sqrt() > max_jump + explained(last_step, ACCELERATION);
             let turn = b.rotation.angle_to(&c.rotation);
             let has_spun =

@@ -10,7 +10,8 @@ use super::factors::orientation::{Candidate, MARKER_ROTATION, OrientationFactor}
 use super::factors::radio::{RADIO_BIAS, RadioFactor};
 use super::factors::relative::RelativeFactor;
 use super::factors::sighting::{
-    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_SCALE, Seen, SightingFactor,
+    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_OFFSET, RANGE_SCALE, Seen,
+    SightingFactor,
 };
 use super::factors::timing::{CAMERA_DELAY, CLOCK, LAG, Stamped};
 use super::{Factor, Graph, Key, Linearized, RobotId, Value, Values, frame_axes};
@@ -31,9 +32,18 @@ fn values() -> Values {
     for robot in 0..2 {
         (0..2)
             .for_each(|it| values.insert(Key::Frame(robot, it), frame(robot, it), frame_axes(Motion::Free)));
-        for constant in
-            [SCALE, TURN_SCALE, VEER, CLOCK, CAMERA_DELAY, LAG, FOCAL_LENGTH, RANGE_SCALE, RADIO_BIAS]
-        {
+        for constant in [
+            SCALE,
+            TURN_SCALE,
+            VEER,
+            CLOCK,
+            CAMERA_DELAY,
+            LAG,
+            FOCAL_LENGTH,
+            RANGE_SCALE,
+            RANGE_OFFSET,
+            RADIO_BIAS,
+        ] {
             values.insert(
                 Key::Constant(robot, constant),
                 Value::of(Vec3::x() * random.random_range(-0.03..0.03)),
@@ -113,8 +123,8 @@ fn sighting(seen: Seen) -> SightingFactor {
 #[test]
 fn a_sighting_has_the_slopes_of_its_errors() {
     let marker = Seen::Marker(body(1, Stamped::ByCamera(0)), Vec3::new(0.1, 0.2, 0.3), MARKER_PLACE);
-    assert_eq!(assert_jacobian(&sighting(marker), &values()), 34);
-    assert_eq!(assert_jacobian(&sighting(Seen::Landmark(1)), &values()), 22);
+    assert_eq!(assert_jacobian(&sighting(marker), &values()), 35);
+    assert_eq!(assert_jacobian(&sighting(Seen::Landmark(1)), &values()), 23);
 }
 
 #[test]
@@ -182,6 +192,7 @@ fn prior(key: Key, axes: &'static [usize]) -> Option<ConstantPrior> {
         mean: Vec3::x() * 0.01,
         std: 0.05,
         calibration: None,
+        shared_std: 0.0,
         repeats: 0.0,
     })
 }

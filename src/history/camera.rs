@@ -197,11 +197,15 @@ pub struct CameraLog {
     pub field: FieldOfView,
     /// How many unexplained objects have turned up, by the way of arrival.
     pub births: [f64; 3],
+    /// How many times one has come into sight, new or not. Each is one more chance for a wrong link.
+    pub visits: usize,
     pub conditions: Conditions,
     pub view: Option<View>,
     /// Whether it tells of frames in which nothing was seen. If not, a silence may be such frames.
     pub reports_empty_frames: bool,
     pub has_ranges: bool,
+    /// What a crowd adds to the variance of a direction, in rad². Its detections are mixed up, so they do not average out.
+    pub crowd_variance: f64,
     /// Whether its scenery is so dense that tracklets often change their objects.
     pub is_cluttered: bool,
     /// That of the newest bearing.
@@ -275,6 +279,11 @@ impl CameraLog {
         let step =
             move |index: &usize| self.get(*index)?.neighbour(direction).filter(|it| self.get(*it).is_some());
         std::iter::successors(step(&index), step)
+    }
+
+    /// Of a measurement's direction as that of one object, per axis and in rad².
+    pub fn variance(&self, measurement: &Measurement) -> f64 {
+        measurement.variance + self.crowd_variance * f64::from(measurement.is_doubtful)
     }
 
     /// A measurement's density as one of a stranger. An object whose last measurement is a robot's is none.

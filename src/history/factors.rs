@@ -113,7 +113,7 @@ impl<'h> FactorSource<'_, 'h> {
             }
             Target::Landmark(id) => Seen::Landmark(id),
         };
-        let variance = measurement.variance * shares[0];
+        let variance = self.history.robots[seer].camera.variance(measurement) * shares[0];
         let of_slope = if self.history.motion() == Motion::Planar { FLOOR_SLOPE.powi(2) } else { 0.0 };
         Some(SightingFactor {
             seer: if is_read {

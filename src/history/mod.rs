@@ -36,6 +36,8 @@ pub struct History {
     pub timeline: Timeline,
     /// The first keyframe that is kept, and the last that has ended.
     pub span: [i64; 2],
+    /// Whether it has a whole recording, so that nothing more will come.
+    pub is_whole: bool,
     pub parameters: Parameters,
 }
 
@@ -46,6 +48,7 @@ impl History {
             radio: RadioLog::default(),
             timeline: Timeline::default(),
             span: [0, -1],
+            is_whole: false,
             parameters: parameters.clone(),
         }
     }

@@ -5,7 +5,9 @@ use crate::geometry::Vec3;
 use crate::graph::factors::constant::ConstantPrior;
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
 use crate::graph::factors::radio::RADIO_BIAS;
-use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_SCALE};
+use crate::graph::factors::sighting::{
+    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_OFFSET, RANGE_SCALE,
+};
 use crate::graph::factors::timing::{CAMERA_DELAY, CLOCK, LAG};
 use crate::graph::{Constant, Residual, RobotId};
 use crate::parameters::Motion;
@@ -30,6 +32,9 @@ const KNOCKED_ROTATION: f64 = 0.17;
 /// As shares: a focal length from a data sheet, and a tag that a printer has fitted to its page.
 const FOCAL_LENGTH_STD: f64 = 0.03;
 const RANGE_SCALE_STD: f64 = 0.04;
+/// The error of scale that robots of one build have in common, over that of one. Wheels wear each in their own way,
+/// whereas commanded speeds share a controller, and tags a printer.
+const SHARED_SCALE_SHARE: f64 = 1.0 / 3.0;
 /// In metres: an antenna as it leaves the factory.
 const RADIO_BIAS_STD: f64 = 0.3;
 /// In metres: a marker whose place is unknown, and one of several whose common place is given.
@@ -57,7 +62,22 @@ pub fn constant_priors(history: &History, robot: RobotId) -> Vec<ConstantPrior> 
         if is_there && (robot < MAX_CALIBRATED || calibration.is_none()) {
             let mean =
                 own.calibration.iter().find(|it| it.0 == constant.name()).map_or(Vec3::zeros(), |it| it.1);
-            priors.push(ConstantPrior { robot, constant, axes, mean, std, calibration, repeats: 0.0 });
+            let shared_std = match constant {
+                SCALE if history.has_free_scale(robot) => 0.0,
+                SCALE if !own.noise.is_dead_reckoning => SHARED_SCALE_SHARE * std,
+                SCALE | RANGE_SCALE => std,
+                _ => 0.0,
+            };
+            priors.push(ConstantPrior {
+                robot,
+                constant,
+                axes,
+                mean,
+                std,
+                shared_std,
+                calibration,
+                repeats: 0.0,
+            });
         }
     };
     let (share, lag) =
@@ -84,6 +104,7 @@ pub fn constant_priors(history: &History, robot: RobotId) -> Vec<ConstantPrior> 
     add(camera.is_present(), CAMERA_DELAY, ONE, DELAY_STD, of_camera);
     add(camera.is_present(), FOCAL_LENGTH, ONE, FOCAL_LENGTH_STD, of_camera);
     add(camera.has_ranges, RANGE_SCALE, ONE, RANGE_SCALE_STD, of_camera);
+    add(camera.has_ranges, RANGE_OFFSET, ONE, MOUNTING_PLACE, of_camera);
     add(history.radio.carriers.contains(&robot), RADIO_BIAS, ONE, RADIO_BIAS_STD, of_radio);
 
     for number in 0..markers.count() {

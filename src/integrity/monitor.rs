@@ -59,6 +59,28 @@ struct Record {
     excluded_at: Option<i64>,
 }
 
+/// The sets of targets that the channels which fit have tied together in one step.
+#[derive(Debug, Default)]
+struct Ties(Vec<BTreeSet<Target>>);
+
+impl Ties {
+    fn join(&mut self, ends: [Target; 2]) {
+        let touched = self.0.extract_if(.., |set| ends.iter().any(|it| set.contains(it)));
+        let joined = touched.fold(BTreeSet::from(ends), |mut all, mut set| {
+            if all.len() < set.len() {
+                std::mem::swap(&mut all, &mut set);
+            }
+            all.extend(set);
+            all
+        });
+        self.0.push(joined);
+    }
+
+    fn are_joined(&self, ends: [Target; 2]) -> bool {
+        self.0.iter().any(|set| ends.iter().all(|it| set.contains(it)))
+    }
+}
+
 /// A source that has failed.
 #[derive(Debug, Clone)]
 pub struct Exclusion {
@@ -117,11 +139,13 @@ impl Monitor {
         for &[from, to] in observed.iter().flat_map(|it| &it.mistaken) {
             self.sums.remove(&Channel { from, to: Target::Robot(to), sensor: Sensor::Camera });
         }
-        let (mut confirmed, mut self_placed) = (BTreeSet::new(), BTreeSet::new());
+        let (mut ties, mut self_placed) = (Ties::default(), BTreeSet::new());
         for (channel, check) in &checks {
             let fits = self.add(history, *channel, check);
 
-            confirmed.extend([Target::Robot(channel.from), channel.to].into_iter().filter(|_| fits));
+            if fits {
+                ties.join([Target::Robot(channel.from), channel.to]);
+            }
             if fits && channel.sensor == Sensor::Camera && channel.to.robot().is_some() {
                 self_placed.insert(Target::Robot(channel.from));
             }
@@ -133,16 +157,15 @@ impl Monitor {
                 record.credit -= f64::from(fits) * check.of_misfits;
             }
         }
-        // What a channel last said fades while other channels confirm both its ends.
+        // What a channel last said fades while other channels tie its ends together.
         self.sums.retain(|channel, sum| {
-            let ends = [Target::Robot(channel.from), channel.to];
+            let (from, to) = (Target::Robot(channel.from), channel.to);
+            let is_tied = ties.are_joined([from, if to.robot().is_some() { to } else { from }]);
             // A robot whose own camera confirms its pose is there, and only its marker is hidden.
-            if self_placed.contains(&channel.to) {
+            if is_tied && self_placed.contains(&to) {
                 sum.of_misses = 0.0;
             }
-            if !checks.contains_key(channel)
-                && ends.iter().all(|it| confirmed.contains(it) || it.robot().is_none())
-            {
+            if is_tied && !checks.contains_key(channel) {
                 [sum.of_misfits, sum.of_misses] =
                     [sum.of_misfits, sum.of_misses].map(|it| (it - UNNOTICED).max(0.0));
             }

@@ -142,7 +142,9 @@ impl Localizer {
                 self.reset();
                 self.team.add_pose(OBSERVER, stamp, pose)?;
             }
-            Event::Leapt | Event::Restarted(_) | Event::ClockWentBack => self.withdraw(robot, &jumped(robot)),
+            Event::Leapt | Event::Restarted(_) | Event::ClockWentBack => {
+                self.withdraw(robot, &self.jumped(robot))
+            }
         }
         Ok(())
     }
@@ -165,7 +167,7 @@ impl Localizer {
     pub fn restart_frame(&mut self, teammate: Option<&TeammateId>, stamp: Stamp) -> Result<(), Rejected> {
         let robot = self.number(teammate)?;
         self.team.restart_frame(robot, self.on_own_clock(robot, stamp));
-        self.withdraw(robot, &jumped(robot));
+        self.withdraw(robot, &self.jumped(robot));
         Ok(())
     }
 
@@ -309,7 +311,7 @@ impl Localizer {
             .filter(|it| self.team.inputs[*it].odometry.has_leapt())
             .collect::<Vec<_>>()
         {
-            self.withdraw(robot, &jumped(robot));
+            self.withdraw(robot, &self.jumped(robot));
         }
         self.solution.solve_seconds = started.elapsed().as_secs_f64();
     }
@@ -349,11 +351,15 @@ impl Localizer {
             self.solution.withhold(name, reason);
         }
     }
-}
 
-fn jumped(robot: RobotId) -> Reason {
-    Reason::Restarted(match robot {
-        OBSERVER => "the observer's odometry jumped to a new frame",
-        _ => "its odometry jumped to a new frame",
-    })
+    fn jumped(&self, robot: RobotId) -> Reason {
+        Reason::Restarted(match (robot, self.team.inputs[robot].odometry.is_flapping()) {
+            (OBSERVER, false) => "the observer's odometry jumped to a new frame",
+            (_, false) => "its odometry jumped to a new frame",
+            (OBSERVER, true) => {
+                "the observer's odometry keeps jumping, as it does if two nodes publish on its topic"
+            }
+            (_, true) => "its odometry keeps jumping, as it does if two nodes publish on its topic",
+        })
+    }
 }

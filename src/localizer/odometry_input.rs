@@ -34,8 +34,13 @@ impl OdometryInput {
         self.given.span().map(|span| span.1)
     }
 
+    /// Whether its newest pose may be in another frame than the last.
     pub fn has_leapt(&self) -> bool {
-        self.stream.has_leapt()
+        self.stream.has_leapt() || self.is_flapping()
+    }
+
+    pub fn is_flapping(&self) -> bool {
+        self.newest().is_some_and(|now| self.stream.is_flapping(now))
     }
 
     /// Checks a pose. [`Self::write`] then puts it in the log.

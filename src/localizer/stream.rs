@@ -1,5 +1,7 @@
 //! One robot's odometry as it arrives: late, repeated, wildly stamped, or in a new frame.
 
+use std::collections::VecDeque;
+
 use super::Rejected;
 use crate::geometry::{Pose, Stamp, Trajectory, is_finite};
 use crate::integrity::jumps::{Freeze, Mender};
@@ -11,6 +13,9 @@ pub(super) const LEAP: f64 = 10.0;
 const CONFIRMED: usize = 3;
 /// In seconds. Over a shorter step, stamps that come in bunches would make a turn look fast.
 const LEAST_STEP: f64 = 0.1;
+
+/// So many leaps within [`LEAP`] seconds are no resets, and no wild poses.
+const FLAPPING: usize = 8;
 
 /// What a pose did to its stream.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -36,6 +41,8 @@ pub(crate) struct Stream {
     stray: Vec<Stamp>,
     /// The stamp of the newest pose, while that has leapt.
     leapt_at: Option<Stamp>,
+    /// The stamps of the last leaps, whatever came of them.
+    leaps: VecDeque<Stamp>,
     pub mender: Mender,
     freeze: Freeze,
     /// The fastest that the body has been seen to turn, in rad/s. It can start or end such a turn within a silence.
@@ -92,6 +99,9 @@ impl Stream {
         match trajectory.jumps(index, odometry.max_jump).last() {
             Some(_) if ahead > 0.0 => {
                 self.leapt_at = Some(stamp);
+
+                self.leaps.push_front(stamp);
+                self.leaps.truncate(FLAPPING);
                 Ok(Event::Leapt)
             }
             Some(jump) => Ok(self.restart(trajectory, jump)),
@@ -124,6 +134,11 @@ impl Stream {
         self.leapt_at.is_some()
     }
 
+    /// Whether it has been leaping again and again up to this stamp.
+    pub fn is_flapping(&self, now: Stamp) -> bool {
+        self.leaps.get(FLAPPING - 1).is_some_and(|first| now.seconds_since(*first).abs() < LEAP)
+    }
+
     fn mend(&mut self, stamp: Stamp, pose: &Pose) -> bool {
         let outcome = self.mender.add(stamp, pose);
         self.mended
@@ -138,7 +153,7 @@ impl Stream {
     }
 
     fn start_anew(&mut self, trajectory: &Trajectory, restarted_at: Option<Stamp>) {
-        *self = Self { restarted_at, ..Self::default() };
+        *self = Self { restarted_at, leaps: std::mem::take(&mut self.leaps), ..Self::default() };
         trajectory.samples().iter().for_each(|(stamp, pose)| _ = self.mend(*stamp, pose));
     }
 }

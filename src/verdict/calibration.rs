@@ -9,7 +9,7 @@ use crate::geometry::{Rotation, Vec3};
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
 use crate::graph::factors::radio::RADIO_BIAS;
 use crate::graph::factors::sighting::{
-    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_SCALE,
+    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, MARKER_PLACE, RANGE_OFFSET, RANGE_SCALE,
 };
 use crate::graph::factors::timing::{CAMERA_DELAY, LAG};
 use crate::graph::{Constant, Key, RobotId};
@@ -27,6 +27,7 @@ pub fn calibrated(history: &History, group: &Group) -> Tracker {
     let mut tracker = Tracker::new(filter, 1, group.tracker.noise, true);
     group.robots().for_each(|robot| tracker.advance(history, robot, i64::MAX));
     let priors: Vec<_> = group.robots().flat_map(|robot| group.priors_of(history, robot)).collect();
+    widen(&mut tracker.filter, &priors);
     // The group's own filter allows for its odometry already.
     narrow(
         &mut tracker.filter,
@@ -34,7 +35,7 @@ pub fn calibrated(history: &History, group: &Group) -> Tracker {
         &[Sensor::Camera, Sensor::Radio],
         history.parameters.model.trust_calibration,
     );
-    widen(&mut tracker.filter, &priors);
+
     tracker
 }
 
@@ -109,6 +110,10 @@ fn in_words(history: &History, robot: RobotId, constant: Constant, value: &Vec3)
         RANGE_SCALE if size > 0.02 => (
             format!("the ranges of the camera of {name} are {factor:.2} times the true ones"),
             "if they come from tags, divide `detector.tag_size` by that".into(),
+        ),
+        RANGE_OFFSET if size > 0.1 => (
+            format!("the camera of {name} adds {:.2} m to each range", value.x),
+            "check that its ranges are from the camera's centre to the marker's".into(),
         ),
         MARKER_PLACE if size > 0.1 && !own.markers.is_place_unknown && own.markers.count() == 1 => (
             format!(

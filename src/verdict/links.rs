@@ -11,7 +11,7 @@ use crate::association::group::{Constraint, Group};
 use crate::association::tracker::{Match, Tracker};
 use crate::geometry::{Pose, Rotation, Stamp};
 use crate::graph::factors::odometry::SCALE;
-use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, RANGE_SCALE, Seen};
+use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, RANGE_OFFSET, RANGE_SCALE, Seen};
 use crate::graph::{RobotId, Values};
 use crate::history::{FactorSource, History, NoiseModel, OBSERVER};
 use crate::solution::{Certificate, Coverage, Link};
@@ -234,7 +234,8 @@ fn prove(
         let variance = factor.variances[0] * range + 2.0 * factor.jitter + drift(&seer)? + drift(&wearer)?;
         let measured = factor.range.map(|[metres, of_log]| {
             [
-                metres / values.constant(seer.robot, RANGE_SCALE).x.exp(),
+                metres / values.constant(seer.robot, RANGE_SCALE).x.exp()
+                    - values.constant(seer.robot, RANGE_OFFSET).x,
                 variance / (variance + of_log * range),
             ]
         });

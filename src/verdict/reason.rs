@@ -96,7 +96,7 @@ impl Reason {
             Self::AllExplained => Unseen("every bearing is of another teammate".into()),
             Self::NoFit => Unseen(
                 "no bearings fit its path; if it has been in view for some time, check `bearing_noise_deg`, the \
-                 camera's mounting, its clock and `model`"
+                 camera's mounting and image size, its clock and `model`"
                     .into(),
             ),
             Self::Unlinked(other) => Unseen(format!(

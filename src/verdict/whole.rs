@@ -135,13 +135,14 @@ impl<'a> RigidFit<'a> {
         let mut filter = posterior.marginal(&graph.values, 0).marginal(is_kept, |_| false);
         // A frame that is moved along the path mimics much of a lag, so one that is too small to show still counts.
         let calibrated: Vec<_> = priors.into_iter().filter(|it| it.constant != LAG).collect();
+        widen(&mut filter, &calibrated);
         narrow(
             &mut filter,
             &calibrated,
             &[Sensor::Camera, Sensor::Odometry, Sensor::Radio],
             history.parameters.model.trust_calibration,
         );
-        widen(&mut filter, &calibrated);
+
         let tracker = Tracker::new(filter, 1, NoiseModel::Rigid, true);
         Some(Self { history, group, tracker, is_rigid: chi_squared < chi_squared_gate(freedom) })
     }

@@ -26,6 +26,12 @@ pub struct Flight {
     pub range_scale: Option<f64>,
     pub has_radio: bool,
     pub has_tracks: bool,
+    /// Whether the teammates share what their own cameras see.
+    pub is_shared: bool,
+    /// Seconds by which the teammates' odometry arrives late.
+    pub latency: f64,
+    /// Changes where a robot truly is at a time.
+    pub path: fn(usize, f64, Pose) -> Pose,
     /// Changes a robot's odometry.
     pub odometry: fn(usize, Stamp, Pose) -> (Stamp, Pose),
     /// Changes the observer's detection with this number.
@@ -46,6 +52,9 @@ impl Default for Flight {
             range_scale: None,
             has_radio: false,
             has_tracks: false,
+            is_shared: false,
+            latency: 0.0,
+            path: |_, _, pose| pose,
             odometry: |_, stamp, pose| (stamp, pose),
             camera: |_, bearing| Some(bearing),
         }
@@ -69,7 +78,7 @@ impl Flight {
         let height = f64::from(!self.is_flat) * (0.4 * wave(0.61, 2.0) + 0.3 * number as f64);
         let centre = [Vec3::zeros(), Vec3::new(4.0, 1.5, 0.0), Vec3::new(1.0, -4.0, 0.0)][number];
         let offset = Vec3::new(wave(0.5, 0.0) + 0.3 * wave(1.3, 1.0), wave(0.7, 1.0), height);
-        Pose::new(centre + offset, Vec3::z() * (0.4 * time + wave(0.8, 0.0)))
+        (self.path)(number, time, Pose::new(centre + offset, Vec3::z() * (0.4 * time + wave(0.8, 0.0))))
     }
 
     fn raw_pose(&self, number: usize, time: f64) -> (Stamp, Pose) {
@@ -116,6 +125,20 @@ impl Flight {
                 observations.bearings.extend((self.camera)(count, bearing));
             }
         }
+        for seer in (1..ROBOTS).filter(|_| self.is_shared) {
+            let pairs = times(10.0).flat_map(|time| (0..ROBOTS).map(move |seen| (time, seen)));
+            let bearings = pairs.filter(|it| it.1 != seer).map(|(time, seen)| {
+                let towards = self.pose(seer, time).inv_mul(&self.pose(seen, time)).translation.vector;
+                let direction = towards.normalize() + normal_vector(&mut random) * 0.3f64.to_radians();
+                Bearing::new(
+                    Stamp::from_seconds(time),
+                    Pose::identity(),
+                    Direction::new_normalize(direction),
+                    None,
+                )
+            });
+            observations.teammate_bearings.insert(robot(seer), bearings.collect());
+        }
         observations
     }
 
@@ -127,7 +150,12 @@ impl Flight {
         for (step, &(now, pose)) in data.observer.samples().iter().enumerate() {
             localizer.add_observer_pose(now, pose).unwrap();
             for (name, path) in &data.teammates {
+                let Some(step) = step.checked_sub((20.0 * self.latency) as usize) else { continue };
                 localizer.add_teammate_pose(name, path.samples()[step].0, path.samples()[step].1).unwrap();
+            }
+            for (name, all) in &data.teammate_bearings {
+                let frame = Vec::from_iter(all.iter().filter(|it| it.stamp == now).copied());
+                frame.first().into_iter().for_each(|_| localizer.add_frame(Some(name), now, &frame).unwrap());
             }
             let frame: Vec<_> =
                 std::iter::from_fn(|| bearings.next_if(|it| it.stamp <= now)).copied().collect();

@@ -6,13 +6,14 @@ use mutual_localization::{Pose, Robot, Rotation, Stamp, Vec3};
 use crate::flight::{Flight, ROBOTS};
 use crate::robot;
 
+fn runaway(number: usize, stamp: Stamp, mut pose: Pose) -> (Stamp, Pose) {
+    pose.translation.y += f64::from(number == 1) * 0.1 * (stamp.seconds() - 25.0).max(0.0).powi(2);
+    (stamp, pose)
+}
+
 #[test]
 fn odometry_that_runs_away_is_excluded_before_it_is_a_metre_off_and_the_other_robot_stays() {
-    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
-        pose.translation.y += f64::from(number == 1) * 0.1 * (stamp.seconds() - 25.0).max(0.0).powi(2);
-        (stamp, pose)
-    };
-    let flight = Flight { odometry, seconds: 32.0, ..Flight::tagged() };
+    let flight = Flight { odometry: runaway, seconds: 32.0, ..Flight::tagged() };
     let states = flight.states();
     assert!(flight.error(&states[48], 1).is_some());
     assert!(states.iter().all(|state| flight.error(state, 1) < Some(1.0)));
@@ -27,11 +28,7 @@ fn odometry_that_runs_away_is_excluded_before_it_is_a_metre_off_and_the_other_ro
 
 #[test]
 fn a_runaway_of_one_teammate_is_not_blamed_on_the_one_camera_that_sees_both() {
-    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
-        pose.translation.y += f64::from(number == 1) * 0.1 * (stamp.seconds() - 25.0).max(0.0).powi(2);
-        (stamp, pose)
-    };
-    let flight = Flight { odometry, seconds: 30.0, ..Flight::default() };
+    let flight = Flight { odometry: runaway, seconds: 30.0, ..Flight::default() };
     let states = flight.states();
     let is_excluded = |robot| {
         let mut sources = states.iter().flat_map(|state| &state.evidence.sources);
@@ -87,4 +84,18 @@ fn a_ground_robot_on_a_ramp_keeps_its_poses_under_the_planar_model() {
     let mut flight = Flight { camera, is_flat: true, seconds: 45.0, ..Flight::tagged() };
     flight.parameters.model.motion = mutual_localization::Motion::Planar;
     flight.ends_within(0.15);
+}
+
+#[test]
+fn odometry_that_arrives_late_does_not_starve_the_tracking() {
+    let sightings = |latency: f64| {
+        let mut flight = Flight { latency, ..Flight::default() };
+        flight.parameters.odometry.max_gap = 2.5;
+        flight.ends_within(0.1).teammates[&robot(1)].estimate().unwrap().sightings as f64
+    };
+    let on_time = sightings(0.0);
+    for latency in [1.25, 1.6, 2.0] {
+        // Only the frames that still wait for their poses are missing.
+        assert!(sightings(latency) >= on_time - 10.0 * (latency + 1.0), "{latency}");
+    }
 }

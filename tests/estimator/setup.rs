@@ -3,7 +3,10 @@
 use std::collections::BTreeMap;
 use std::f64::consts::{FRAC_1_SQRT_2, PI};
 
-use mutual_localization::{Axes, Bearing, Motion, Pose, Robot, Rotation, Stamp, TrackId, Vec3, solve};
+use mutual_localization::observations::View;
+use mutual_localization::{
+    Axes, Bearing, Direction, Motion, Pose, Robot, Rotation, Stamp, TrackId, Vec3, solve,
+};
 
 use crate::flight::{Flight, ROBOTS, numbers_after, warning};
 use crate::robot;
@@ -187,4 +190,53 @@ fn each_detection_is_given_to_the_robot_that_it_is_of() {
     };
     assert_eq!(bearings.iter().filter(is_right).count(), given.len());
     assert!(20 * given.len() > 19 * bearings.len());
+}
+
+#[test]
+fn two_publishers_on_one_odometry_topic_are_named() {
+    let odometry = |number: usize, stamp: Stamp, pose: Pose| {
+        let is_other = number == 1 && (20.0 * stamp.seconds()).round() % 2.0 == 0.0;
+        (stamp, if is_other { Pose::new(Vec3::new(2.0, 1.0, 0.0), Vec3::z()) * pose } else { pose })
+    };
+    let flight = Flight { odometry, seconds: 5.0, ..Flight::default() };
+    let states = flight.states();
+    let mut reasons = states.iter().filter_map(|state| state.teammates[&robot(1)].reason());
+    assert!(reasons.any(|it| it.contains("two nodes publish")));
+    assert!(states.iter().all(|state| flight.error(state, 1).is_none()));
+}
+
+#[test]
+fn odometry_without_a_height_is_named_and_not_taken_for_a_tilt() {
+    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
+        pose.translation.z *= f64::from(number != 1);
+        (stamp, pose)
+    };
+    let reason = last_reason(&Flight { odometry, seconds: 60.0, ..Flight::default() });
+    assert!(reason.contains("heights are left out"), "{reason}");
+}
+
+#[test]
+fn pixels_of_another_image_size_are_named() {
+    // The camera has a view of 120° by 90°, and its images are half as large as its calibration says.
+    let camera = |_, bearing: Bearing| {
+        let body_from_camera =
+            Pose::from_parts(Default::default(), Rotation::face_towards(&Vec3::x(), &-Vec3::z()));
+        let (optical, corner) =
+            (body_from_camera.rotation.inverse() * *bearing.direction, -Vec3::new(3f64.sqrt(), 1.0, -1.0));
+        let direction = Direction::new_normalize(corner.lerp(&(optical / optical.z), 0.5));
+        (optical.z > 0.5).then(|| Bearing::new(bearing.stamp, body_from_camera, direction, None))
+    };
+    let path = |number, _, pose: Pose| {
+        if number == 0 { Pose::new(pose.translation.vector, Vec3::z() * -0.4) } else { pose }
+    };
+    let body_from_camera =
+        Pose::from_parts(Default::default(), Rotation::face_towards(&Vec3::x(), &-Vec3::z()));
+    let (view, mut warnings) = (View { body_from_camera, angles: [2.0 * PI / 3.0, PI / 2.0] }, Vec::new());
+    Flight { camera, path, seconds: 40.0, ..Flight::default() }.play(|_, localizer| {
+        localizer.set_view(None, &view).unwrap();
+        localizer.update();
+        assert!(localizer.solution().teammates.values().all(|it| it.estimate().is_none()));
+        warnings.clone_from(&localizer.solution().warnings);
+    });
+    assert!(warnings.iter().any(|it| it.contains("an image 0.50 times the size")), "{warnings:?}");
 }

@@ -65,7 +65,7 @@ def solve_all(kind, observers="12345"):
 
 def test_mrclam_tracks():
     found, _ = solve_all("tracks")
-    assert len(found) >= 19
+    assert len(found) == 20
     assert np.median(found) <= 0.04
     assert found.max() <= 0.25
 
@@ -73,10 +73,8 @@ def test_mrclam_tracks():
 @pytest.mark.parametrize(("observers", "least"), [("3", 4), pytest.param("12345", 12, marks=pytest.mark.long)])
 def test_mrclam_loose_detections_among_landmarks(observers, least):
     found, _ = solve_all("loose", observers)
-    assert len(found) >= 1
+    assert len(found) >= least
     assert found.max() <= 0.5
-    if len(found) < least:
-        pytest.xfail(f"among landmarks {len(found)} teammates are found, where {least} can be")
 
 
 @pytest.mark.parametrize(

@@ -175,6 +175,8 @@ impl CameraFrontEnd {
         let mut measurements: Vec<_> = measurements.into_iter().map(|it| it.1).collect();
         self.crowds.mark(&mut measurements, keyframe.index, Resolution { noise, ..self.resolution() });
         log.is_cluttered = self.crowds.is_cluttered();
+        // Among scenery, a wider gate would let a robot take its neighbours.
+        log.crowd_variance = if log.has_scenery() { 0.0 } else { noise * noise };
         for (index, measurement) in (first..).zip(measurements) {
             measurement
                 .previous

@@ -5,7 +5,8 @@
 
 use crate::graph::factors::constant::ConstantPrior;
 use crate::graph::factors::odometry::SCALE;
-use crate::graph::factors::sighting::{FOCAL_LENGTH, RANGE_SCALE};
+use crate::graph::factors::radio::RADIO_BIAS;
+use crate::graph::factors::sighting::{FOCAL_LENGTH, RANGE_OFFSET, RANGE_SCALE};
 use crate::graph::factors::timing::CAMERA_DELAY;
 use crate::graph::{Constant, Filter, Kernel, Linearized, Residual};
 use crate::solution::Sensor;
@@ -16,17 +17,22 @@ const CALIBRATED: f64 = 0.1;
 
 /// Mixes in that these kinds of sensor are calibrated. The filter's constants have these priors.
 pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor], is_trusted: bool) {
-    // A tag's size, a camera's clock and its lens are each set apart from its mounting.
-    const APART: [Constant; 3] = [RANGE_SCALE, CAMERA_DELAY, FOCAL_LENGTH];
-    let apart = APART.map(|it| (Sensor::Camera, Some(it))).into_iter().filter(|it| sensors.contains(&it.0));
+    // A camera's ranges, its clock and its lens are each set apart from its mounting.
+    const APART: [&[Constant]; 3] = [&[RANGE_SCALE, RANGE_OFFSET], &[CAMERA_DELAY], &[FOCAL_LENGTH]];
+    let apart = (0..APART.len()).map(|it| (Sensor::Camera, Some(it))).filter(|it| sensors.contains(&it.0));
     for (sensor, apart) in apart.chain(sensors.iter().map(|it| (*it, None))) {
         let mut rows = Vec::new();
         for prior in priors.iter().filter(|it| {
-            it.calibration == Some(sensor) && Some(it.constant).filter(|it| APART.contains(it)) == apart
+            it.calibration == Some(sensor) && APART.iter().position(|set| set.contains(&it.constant)) == apart
         }) {
             for (axis, column) in filter.values.get(prior.key()).into_iter().flat_map(|it| it.columns()) {
                 let residual = prior.residual(&filter.values.value(prior.key()).vector, axis);
-                rows.push(Row { columns: vec![(column, 1.0)], residual, std: prior.std });
+                rows.push(Row {
+                    columns: vec![(column, 1.0)],
+                    residual,
+                    std: prior.std,
+                    shared_std: prior.shared_std,
+                });
             }
         }
         if sensor == Sensor::Odometry {
@@ -37,7 +43,12 @@ pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor],
             let variance = row.residual.variance + factor.residuals[0].variance;
             Residual { error: 0.0, variance, kernel: Kernel::Gaussian }.log_density()
         };
-        let before: f64 = rows.iter().zip(&factors).map(unseen).sum();
+        let shared = rows
+            .iter()
+            .filter(|it| it.shared_std > 0.0)
+            .map(|it| it.shared_std.powi(2) / it.residual.variance);
+        let of_shared = if shared.clone().count() > 1 { shared.sum::<f64>().ln_1p() / 2.0 } else { 0.0 };
+        let before = rows.iter().zip(&factors).map(unseen).sum::<f64>() - of_shared;
         // Radios are mostly used as they leave the factory.
         let prior_odds = if is_trusted && sensor != Sensor::Radio { CLEAR_ODDS } else { 0.0 };
         filter.mix(&factors, |after| 1.0 / (1.0 + (before - after - prior_odds).exp()));
@@ -46,32 +57,39 @@ pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor],
 }
 
 /// Allows for the errors of scale that robots of one build have in common.
+///
+/// Their own priors would let such an error average out. This takes those priors' word on the mean out of the filter,
+/// as a measurement with a negative variance.
 pub fn widen(filter: &mut Filter, priors: &[ConstantPrior]) {
-    /// As shares of one robot's error. Wheels wear each in their own way, and tags come from one printer.
-    const SHARED: [(Constant, f64); 2] = [(SCALE, 1.0 / 3.0), (RANGE_SCALE, 1.0)];
-    for (constant, share) in SHARED {
-        share_errors(filter, priors.iter().filter(|it| it.constant == constant && it.std < 1.0), share);
+    // Bearings do not show it. What the smoother has made of it then is bias, which this must not enlarge.
+    let has_ranges = priors.iter().any(|it| [RANGE_SCALE, RADIO_BIAS].contains(&it.constant));
+    for constant in [SCALE, RANGE_SCALE] {
+        let all = shared(filter, priors, constant);
+        let [(_, _, prior), _, ..] = all[..] else { continue };
+        let variance = all.iter().map(|it| it.1.variance.recip()).sum::<f64>().recip();
+        let error =
+            f64::from(has_ranges) * all.iter().map(|it| it.1.error * variance / it.1.variance).sum::<f64>();
+        let jacobian = all.iter().map(|it| (it.0, [variance / it.1.variance; 6])).collect();
+        let mut mean = Linearized { residuals: Default::default(), jacobian };
+        // A mixture can be wider than its prior, and no more information can be taken than there is.
+        let most = variance.max(filter.between((&mean, 0), (&mean, 0)));
+        let variance = -most * (1.0 + variance / prior.shared_std.powi(2));
+        mean.residuals.push(Residual { error, variance, kernel: Kernel::Gaussian });
+        filter.update([&mean]);
     }
 }
 
-/// Their own priors would let a common error of these constants average out. This takes those priors' word on the mean
-/// out of the covariance, as a measurement with a negative variance, and leaves the estimate.
-fn share_errors<'a>(filter: &mut Filter, priors: impl Iterator<Item = &'a ConstantPrior>, share: f64) {
+/// The column, the residual and the prior of each robot's constant of one kind, if the robots share its error.
+fn shared(
+    filter: &Filter,
+    priors: &[ConstantPrior],
+    constant: Constant,
+) -> Vec<(usize, Residual, ConstantPrior)> {
     let own = |prior: &ConstantPrior| {
         let variable = filter.values.get(prior.key())?;
-        Some((variable.column, prior.residual(&variable.value.vector, 0), prior.std))
+        Some((variable.column, prior.residual(&variable.value.vector, 0), *prior))
     };
-    let all: Vec<_> = priors.filter_map(own).collect();
-    let [(.., std), _, ..] = all[..] else { return };
-    let variance = all.iter().map(|it| it.1.variance.recip()).sum::<f64>().recip();
-
-    let jacobian = all.iter().map(|it| (it.0, [variance / it.1.variance; 6])).collect();
-    let mut mean = Linearized { residuals: Default::default(), jacobian };
-    // A mixture can be wider than its prior, and no more information can be taken than there is.
-    let most = variance.max(filter.between((&mean, 0), (&mean, 0)));
-    let variance = -most * (1.0 + variance / (share * std).powi(2));
-    mean.residuals.push(Residual { error: 0.0, variance, kernel: Kernel::Gaussian });
-    filter.update([&mean]);
+    priors.iter().filter(|it| it.constant == constant && it.shared_std > 0.0).filter_map(own).collect()
 }
 
 /// A sum of constants, and its prior.
@@ -80,6 +98,8 @@ struct Row {
     residual: Residual,
     /// How far off it is without a calibration.
     std: f64,
+    /// And how far on top of that, along with the other rows.
+    shared_std: f64,
 }
 
 impl Row {
@@ -96,12 +116,7 @@ impl Row {
 
 /// How each robot's scale differs from the mean of those before it. What they share has a part in none of these.
 fn scale_differences(filter: &Filter, priors: &[ConstantPrior]) -> Vec<Row> {
-    let scale = |prior: &ConstantPrior| {
-        let variable = filter.values.get(prior.key())?;
-        Some((variable.column, prior.residual(&variable.value.vector, 0), prior.std))
-    };
-    let scales: Vec<_> =
-        priors.iter().filter(|it| it.constant == SCALE && it.std < 1.0).filter_map(scale).collect();
+    let scales = shared(filter, priors, SCALE);
     let difference = |count: usize| {
         let unit = ((count * (count + 1)) as f64).sqrt().recip();
         let weights = (0..=count).map(|it| if it == count { unit * count as f64 } else { -unit });
@@ -109,7 +124,8 @@ fn scale_differences(filter: &Filter, priors: &[ConstantPrior]) -> Vec<Row> {
         Row {
             columns: scales.iter().map(|it| it.0).zip(weights).collect(),
             residual: Residual { error, ..scales[0].1 },
-            std: scales[0].2,
+            std: scales[0].2.std,
+            shared_std: 0.0,
         }
     };
     (1..scales.len()).map(difference).collect()

@@ -263,7 +263,13 @@ impl Group {
                 // A constant's own prior is never marginalised but along with it, so that its kernel stays robust.
                 if matches!(extra, Nodes::OrElse(_)) || is_dropped(prior.key()) {
                     origins.push((i64::MIN, Origin::Other));
-                    factors.push(Box::new(prior));
+                    // Its word on an error that the team shares could not be taken out again, and would add up.
+                    let is_shared = is_dropped(prior.key()) && prior.shared_std > 0.0;
+                    factors.push(Box::new(if is_shared {
+                        ConstantPrior { std: 1.0, ..prior }
+                    } else {
+                        prior
+                    }));
                 }
             }
         }

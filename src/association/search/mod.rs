@@ -35,6 +35,8 @@ const MAX_LOOPS: usize = 12;
 const CONFIRMING: usize = 3;
 /// And those on top where radios say who is who, since a path stays blocked for about a second.
 const BLOCKAGE: usize = 2;
+/// The log odds, 100 to 1, that sightings have to add to an expected pose which its robot's own camera has not confirmed.
+const UNCHECKED_MARGIN: f64 = 4.6;
 /// The share of the budget that is kept for loops.
 const LOOP_SHARE: f64 = 0.25;
 /// While more runs than this wait, only so many seeds of each are grown.
@@ -137,11 +139,9 @@ impl Search {
 
     fn keep(&mut self, history: &History, groups: &Groups, new: Hypothesis) {
         tracing::trace!("{}", describe(history, &new));
-        let places = |it: &Hypothesis| {
-            std::collections::BTreeSet::from_iter(it.leads().map(|robot| groups.place(robot)))
-        };
         let is_peer = |it: &Hypothesis| {
-            places(it) == places(&new)
+            it.leads().count() == new.leads().count()
+                && it.leads().all(|own| new.leads().any(|other| groups.are_together(own, other)))
                 && std::mem::discriminant(&it.basis) == std::mem::discriminant(&new.basis)
         };
         let is_same = |it: &Hypothesis| is_peer(it) && rivals::agree(history, groups, it, &new) == Some(true);
@@ -149,7 +149,7 @@ impl Search {
             return;
         }
         self.hypotheses.retain(|it| !is_same(it));
-        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        self.sort();
         let mut count = 1;
         self.hypotheses.retain(|it| {
             count += usize::from(is_peer(it));
@@ -158,13 +158,17 @@ impl Search {
         self.hypotheses.insert(self.hypotheses.partition_point(|it| it.log_odds() >= new.log_odds()), new);
     }
 
+    fn sort(&mut self) {
+        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+    }
+
     /// Grows anew the hypotheses whose groups have changed, or whose matches have.
     fn regrow(&mut self, history: &History, groups: &Groups) {
         let is_due = |it: &Hypothesis| {
             it.is_stale
                 || it.matches.len() as f64 > GROWTH * it.grown_with as f64 + 1.0 && it.log_odds() > 0.0
         };
-        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        self.sort();
         for _ in 0..self.hypotheses.len() {
             let Some(place) = self.hypotheses.iter().position(is_due).filter(|_| self.budget > 0.0) else {
                 return;
@@ -361,7 +365,7 @@ impl Search {
         let least_gain = if hypothesis.leads().any(|it| self.refuted.contains(&it)) {
             history.threshold()
         } else if hypothesis.leads().any(is_silent) {
-            rivals::UNCHECKED_MARGIN
+            UNCHECKED_MARGIN
         } else {
             f64::NEG_INFINITY
         };
@@ -408,7 +412,7 @@ impl Search {
                 self.seed_run(history, groups, runs, run, true);
             }
         }
-        self.hypotheses.sort_by(|a, b| b.log_odds().total_cmp(&a.log_odds()));
+        self.sort();
         let is_winner =
             |search: &Self, it: &Hypothesis| is_clear(search, it) && unaudited(search, it).is_empty();
         let links: Vec<_> = self
@@ -479,7 +483,7 @@ pub fn describe(history: &History, hypothesis: &Hypothesis) -> String {
         format!("{} sees {} {count} times ({gain:+.1})", name(*seer), seen.map_or("landmarks", name))
     });
     format!(
-        "at {:.1} s, {} has log odds {:.1} at {:.1} ± {:.2} m, ± {:.1}°: {}",
+        "at {:.1} s, {} has log odds {:.1} at {:.1} ± {:.2} m, ± {:.1}°: {} ",
         (history.span[1] + 1) as f64 * crate::history::KEYFRAME_PERIOD,
         Vec::from_iter(hypothesis.leads().map(name)).join(" with "),
         hypothesis.odds_of_identity(),

@@ -13,9 +13,6 @@ const SAME_POSE: [f64; 2] = [0.06, 0.35];
 /// Nats for each measurement by which two robots that fit equally well can still differ, through the noise of their
 /// own odometry. A lead of less than that does not say who is who.
 pub const ODOMETRY_LUCK: f64 = 1.0;
-/// The log odds, 100 to 1, that a link needs on top where only the null model checks it. This is empirical: with 20 to 1
-/// on top, real ground robots still get wrong poses.
-pub const UNCHECKED_MARGIN: f64 = 4.6;
 
 /// Why a hypothesis is not taken.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -97,15 +94,15 @@ pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator
 }
 
 /// The log odds that a hypothesis needs beyond the threshold. One camera's anonymous bearings rest on the null model
-/// alone, which real strangers follow only roughly, and clutter still less.
+/// alone, and each object that comes into sight starts hypotheses of its own. They share the false match rate.
 fn margin(history: &History, own: &Hypothesis) -> f64 {
     let [seer] = Vec::from_iter(own.evidence.seers.iter().copied())[..] else { return 0.0 };
     let camera = &history.robots[seer].camera;
     let is_anonymous =
         matches!(own.basis, Basis::Sightings) && own.tracker.codes.is_empty() && !camera.has_ranges;
     // A robot that was linked before is at least known to be about.
-    let is_new = own.robots().all(|it| !history.robots[it].was_odometry_excluded);
-    UNCHECKED_MARGIN * f64::from(is_anonymous) * (f64::from(is_new) + f64::from(camera.is_cluttered))
+    let is_known = !camera.is_cluttered && own.robots().any(|it| history.robots[it].was_odometry_excluded);
+    if is_anonymous && !is_known { (camera.visits.max(1) as f64).ln() } else { 0.0 }
 }
 
 /// What stands between a hypothesis and a link, if anything.
@@ -169,7 +166,7 @@ pub fn obstacle<'a>(
         }
     }
     if odds - second_best.iter().map(|it| it.log_odds).sum::<f64>() > threshold {
-        return (!own.is_determined()).then_some(Obstacle::Undetermined);
+        return (!own.can_link(history)).then_some(Obstacle::Undetermined);
     }
     second_best.first().map(|it| it.obstacle)
 }

@@ -47,21 +47,10 @@ impl Tracker {
         };
         let near: Vec<_> = targets.iter().map(towards).filter(is_near).collect();
         let (blends, open): (Vec<_>, Vec<_>) =
-            ids.clone().filter(is_open).partition(|id| is_blend(history, *id, look, &near));
+            ids.clone().filter(is_open).partition(|id| !self.blended(history, *id, &near).is_empty());
         let (mut candidates, mut contested) = (Vec::new(), Vec::new());
-        // A blend lies within its extent of each of its robots, so they take turns to be measured by it.
-        for &id in if self.is_confirmed { &blends[..] } else { &[] } {
-            let robots: Vec<_> =
-                blended(&camera[id.index], &near).filter(|it| it.robot().is_some()).collect();
-            let found = Match { id, target: robots[look.keyframe.rem_euclid(robots.len() as i64) as usize] };
-
-            let fits = |innovations: Vec<Innovation>| {
-                innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
-            };
-            if !self.is_seen(history, found) && self.innovations(history, found).is_some_and(fits) {
-                self.claim(history, found);
-                outcome.matches.push(found);
-            }
+        if self.is_confirmed {
+            outcome.matches.extend(blends.iter().filter_map(|id| self.take_blend(history, *id, &near)));
         }
         outcome.undecided = blends;
         for id in open {
@@ -203,7 +192,7 @@ impl Tracker {
         if self.is_confirmed || self.is_in_clutter { CLEAR_ODDS } else { 0.0 }
     }
 
-    fn innovations(&mut self, history: &History, found: Match) -> Option<Vec<Innovation>> {
+    pub(super) fn innovations(&mut self, history: &History, found: Match) -> Option<Vec<Innovation>> {
         self.advance_to(history, found);
         let factor = self.linearize(history, found)?;
         let innovations: Vec<_> =
@@ -216,7 +205,7 @@ impl Tracker {
     }
 
     /// Whether another measurement at the same time is of this target.
-    fn is_seen(&self, history: &History, found: Match) -> bool {
+    pub(super) fn is_seen(&self, history: &History, found: Match) -> bool {
         let (camera, own) = (&history.robots[found.id.robot].camera, history.measurement(found.id));
         let mut others = camera.look(own.keyframe).map_or(0..0, |look| look.measurements.clone());
         others.any(|index| {
@@ -371,31 +360,4 @@ impl Tracker {
 /// The keyframes since the last measurement of the same object.
 fn gap(camera: &CameraLog, measurement: &Measurement) -> Option<i64> {
     Some(measurement.keyframe - camera.get(measurement.previous?)?.keyframe)
-}
-
-/// The targets that are expected within a measurement's extent.
-fn blended<'a>(
-    own: &'a Measurement,
-    targets: &'a [(Target, Vec3)],
-) -> impl Iterator<Item = Target> + Clone + 'a {
-    targets
-        .iter()
-        .filter(|(_, towards)| (towards.normalize() - own.direction).norm_squared() < GATE * own.variance)
-        .map(|it| it.0)
-}
-
-/// Whether a measurement may be of two targets at once: both are expected there, and nothing would tell them apart.
-fn is_blend(history: &History, id: MeasurementId, look: &Look, targets: &[(Target, Vec3)]) -> bool {
-    let (camera, own) = (&history.robots[id.robot].camera, history.measurement(id));
-    let is_close = |direction: &Vec3, reach: f64| {
-        (direction - own.direction).norm_squared() < reach * GATE * own.variance
-    };
-    let close = blended(own, targets);
-    own.is_multiple
-        && close.clone().count() > 1
-        && close.clone().any(|it| it.robot().is_some())
-        && !look
-            .measurements
-            .clone()
-            .any(|it| it != id.index && is_close(&camera[it].direction, 2.0) && camera[it].excludes(own))
 }

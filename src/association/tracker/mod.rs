@@ -3,6 +3,7 @@
 //! A group does this as the data arrives, and a hypothesis backwards and forwards over the history.
 
 mod assignment;
+mod blends;
 mod candidates;
 
 use rustc_hash::FxHashMap;

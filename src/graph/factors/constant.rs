@@ -16,6 +16,8 @@ pub struct ConstantPrior {
     /// Zero, unless an earlier run has found otherwise.
     pub mean: Vec3,
     pub std: f64,
+    /// Of a further error that the whole team has in common.
+    pub shared_std: f64,
     /// The sensor whose calibration it is part of, if users calibrate it. It is then either nearly zero, or off by about
     /// `std`, or now and then by far more.
     pub calibration: Option<Sensor>,

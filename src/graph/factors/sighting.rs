@@ -17,6 +17,8 @@ pub const CAMERA_PLACE: Constant = Constant::length("camxyz");
 pub const FOCAL_LENGTH: Constant = Constant::named("focal");
 /// The logarithm of a camera's ranges over the true ones.
 pub const RANGE_SCALE: Constant = Constant::named("ranges");
+/// The metres that a camera adds to each range, as when a marker is not where its size is measured.
+pub const RANGE_OFFSET: Constant = Constant::length("offset");
 /// A marker's place in the body frame, less the stated one. It is numbered if a robot has several.
 pub const MARKER_PLACE: Constant = Constant::length("marker");
 
@@ -102,10 +104,14 @@ impl Factor for SightingFactor {
             out.residuals.push(Residual::heavy_tailed(error, variance));
         }
         if let Some([metres, variance]) = self.range {
-            let error = (range / metres).ln() + range_scale.map_or(0.0, |it| it.value.vector.x);
-            by_position[2] = towards / (range * range);
+            let range_offset = constant(RANGE_OFFSET);
+            let [log_scale, offset] =
+                [range_scale, range_offset].map(|it| it.map_or(0.0, |it| it.value.vector.x));
+            let error = (range / metres).ln() + log_scale + offset / range;
+            by_position[2] = towards * (1.0 - offset / range) / (range * range);
             out.residuals.push(Residual::heavy_tailed(error, variance + drift / (metres * metres)));
             out.add(range_scale, |_| [0.0, 0.0, 1.0, 0.0, 0.0, 0.0]);
+            out.add(range_offset, |_| [0.0, 0.0, range.recip(), 0.0, 0.0, 0.0]);
         }
         let rows = |shift: Vec3| {
             [

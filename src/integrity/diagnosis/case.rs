@@ -3,7 +3,7 @@
 use crate::geometry::{Direction, Stamp};
 use crate::graph::RobotId;
 use crate::history::{History, KEYFRAME_PERIOD, Measurement, OBSERVER};
-use crate::observations::{Bearing, Observations, Range};
+use crate::observations::{Bearing, Observations, Range, View};
 use crate::parameters::{Axes, Parameters};
 
 /// The keyframes with something that moves which a case has.
@@ -17,6 +17,8 @@ pub struct Case {
     pub parameters: Parameters,
     /// The seconds by which each teammate's first and last stamp follow the observer's.
     pub clock_hints: Vec<f64>,
+    /// Where the calibration says that the camera looks.
+    pub view: Option<View>,
     /// Seconds of bearings that are searched. Older ones are held for a teammate whose newest poses have not come.
     length: f64,
 }
@@ -67,6 +69,7 @@ impl Case {
                 ..Observations::default()
             },
             parameters: for_logs(history.parameters.clone()),
+            view: own.camera.view,
             clock_hints: spans
                 .flat_map(|(first, last)| [first.seconds_since(start), last.seconds_since(end)])
                 .collect(),

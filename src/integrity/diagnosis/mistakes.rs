@@ -6,7 +6,7 @@ use nalgebra::Quaternion;
 
 use super::Case;
 use crate::association::search::Anchor;
-use crate::geometry::{Pose, Rotation, Trajectory, Vec3};
+use crate::geometry::{Direction, Pose, Rotation, Trajectory, Vec3};
 use crate::graph::RobotId;
 use crate::history::{History, OBSERVER};
 use crate::observations::TeammateId;
@@ -21,6 +21,9 @@ const NOTABLE: f64 = 0.1;
 /// A bearing's noise in radians is under this, and hardly any camera's is in degrees.
 const NOISE_IN_RADIANS: f64 = 0.05;
 
+/// The ratios of usual image widths, such as 640, 960, 1280 and 1920.
+const IMAGE_RATIOS: [f64; 7] = [1.0 / 3.0, 0.5, 2.0 / 3.0, 0.75, 4.0 / 3.0, 1.5, 2.0];
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Mistake {
     /// A control: what fits with nothing changed shows no mistake.
@@ -32,6 +35,10 @@ pub enum Mistake {
     /// The odometry of the observer, of the teammates, or of both has other axes than it is said to.
     Axes([bool; 2]),
     LeftHanded,
+    /// The pixels are of an image that is so many times as large as the calibration's.
+    ImageSize(f64),
+    /// A teammate climbs, and its odometry does not say so.
+    NoHeight,
     QuaternionOrder,
     NoiseInRadians,
     Tracks,
@@ -67,6 +74,10 @@ impl Mistake {
             (Self::Axes([true, true]), !is_camera_proven),
             (Self::Axes([true, false]), has_up && !is_camera_proven),
             (Self::LeftHanded, model.motion != Motion::Planar),
+            (
+                Self::NoHeight,
+                model.motion != Motion::Planar && case.observations.teammates.values().any(is_flat),
+            ),
             (Self::QuaternionOrder, !is_camera_proven),
             (Self::NoiseInRadians, case.parameters.bearing_noise_deg < NOISE_IN_RADIANS),
             (Self::Tracks, bearings.iter().any(|bearing| bearing.track.is_some())),
@@ -79,6 +90,9 @@ impl Mistake {
             (Self::Motion(Motion::Free), has_up),
         ];
         mistakes.extend([PI, FRAC_PI_2, -FRAC_PI_2].map(|angle| (Self::Roll(angle), !is_camera_proven)));
+        let is_pinhole =
+            case.view.is_some_and(|it| it.angles.iter().all(|angle| (f64::EPSILON..PI).contains(angle)));
+        mistakes.extend(IMAGE_RATIOS.map(|ratio| (Self::ImageSize(ratio), is_pinhole && !is_camera_proven)));
         let hints = case.clock_hints.iter().copied().filter(|hint| hint.abs() > model.max_time_offset);
         let mut offsets: Vec<f64> = Vec::new();
         for offset in hints.take(MAX_HINTS).chain(TIME_SCALES.into_iter().flat_map(|ahead| [ahead, -ahead])) {
@@ -96,7 +110,7 @@ impl Mistake {
 
     pub fn undone(self, case: &Case) -> Case {
         let mut case = case.clone();
-        let Case { observations, parameters, .. } = &mut case;
+        let Case { observations, parameters, view, .. } = &mut case;
         let names = Vec::from_iter(observations.teammates.keys().cloned());
         let ahead: Vec3 = observations.bearings.iter().map(|it| *it.direction).sum();
         let bearings = observations.bearings.iter_mut();
@@ -125,6 +139,29 @@ impl Mistake {
                     Pose::from_parts(Vec3::new(place.x, -place.y, place.z).into(), rotation)
                 })
             }),
+            Self::ImageSize(ratio) => {
+                // Pixels count from the image's corner.
+                let [left, top] = view.map_or([0.0; 2], |it| it.angles.map(|angle| -(angle / 2.0).tan()));
+                let corner = Vec3::new(left, top, 1.0);
+                for bearing in bearings.filter(|it| it.direction.z > 0.0) {
+                    let from_corner = *bearing.direction / bearing.direction.z - corner;
+                    bearing.direction = Direction::new_normalize(corner + from_corner / ratio);
+                }
+            }
+            Self::NoHeight => {
+                observations.teammates.retain(|_, path| is_flat(path));
+                parameters.model.motion = Motion::Planar;
+                edit(&mut observations.observer, |pose| {
+                    Pose::translation(0.0, 0.0, -pose.translation.z) * pose
+                });
+                for bearing in bearings {
+                    let Some(body) = observations.observer.at(bearing.stamp) else { continue };
+                    let camera = body.rotation * bearing.body_from_camera.rotation;
+                    let level = (camera * *bearing.direction).xy().push(0.0);
+                    bearing.direction = Direction::try_new(camera.inverse() * level, f64::EPSILON)
+                        .unwrap_or(bearing.direction);
+                }
+            }
             Self::QuaternionOrder => edit(&mut observations.observer, |pose| {
                 let [w, x, y, z] = pose.rotation.coords.into();
                 Pose::from_parts(pose.translation, Rotation::new_normalize(Quaternion::new(w, x, y, z)))
@@ -166,6 +203,8 @@ impl Mistake {
             Self::None => return None,
             // A looser model can fit better by itself. What it frees has to be clearly not as configured.
             Self::Motion(Motion::Free) if tilt < NOTABLE => return None,
+            // A tilt lends a flat path some height.
+            Self::Motion(Motion::Free) if is_flat(&own.odometry.poses) => return None,
             Self::Motion(Motion::Gravity) if arm.z.abs() < NOTABLE * arm.norm() => return None,
             Self::Scale if (teammate.metres / observer.metres).ln().abs() < NOTABLE => return None,
             Self::Clock(rough) if (rough + teammate.clock - observer.clock).abs() < NOTABLE => return None,
@@ -200,8 +239,16 @@ impl Mistake {
             Self::LeftHanded => {
                 ("its odometry is read as left-handed".into(), "give it with y to the left of x".into())
             }
+            Self::ImageSize(ratio) => (
+                format!("the pixels are taken to be of an image {ratio:.2} times the size of the calibration's"),
+                "calibrate at the size in use, or set `detector.input_size`".into(),
+            ),
+            Self::NoHeight => (
+                "heights are left out".into(),
+                "its odometry has none, so give it one, or set `model.motion` to `planar` if all are on one floor".into(),
+            ),
             Self::QuaternionOrder => (
-                "the observer's quaternions are read as w x y z".into(),
+ "the observer's quaternions are read as w x y z".into(),
                 "give them as x y z w, or name the columns in a header".into(),
             ),
             Self::NoiseInRadians => (
@@ -248,6 +295,11 @@ impl Mistake {
         };
         Some(Finding::Other(format!("{name} does not fit as configured, but does once {change}; {advice}")))
     }
+}
+
+/// Whether its height never changes at all.
+fn is_flat(path: &Trajectory) -> bool {
+    path.samples().windows(2).all(|step| step[0].1.translation.z == step[1].1.translation.z)
 }
 
 fn edit(path: &mut Trajectory, change: impl Fn(&Pose) -> Pose) {

@@ -3,10 +3,12 @@
 //! The paper's problem takes the paper's route, in [`tracks`]. All else is searched as the live estimator would.
 
 mod fit;
+mod scenery;
 mod tracks;
 
 use std::time::Instant;
 
+use scenery::without_scenery;
 use tracks::Tracks;
 
 use super::checks::{after_resets, check, check_overlap, of_radio_ranges, on_one_clock};
@@ -15,7 +17,7 @@ use super::{SolveError, Team};
 
 use crate::history::EXACT_DRIFT;
 use crate::observations::{Observations, TeammateId, TrackId};
-use crate::parameters::Parameters;
+use crate::parameters::{Axes, Parameters};
 use crate::solution::{Solution, Verdict};
 use crate::solver::placement::Placement;
 use crate::verdict::whole_solution;
@@ -42,6 +44,19 @@ pub fn solve(observations: &Observations, parameters: &Parameters) -> Result<Sol
     })
 }
 
+/// Whether one camera's directions are all that was measured, and nothing else is known or unknown.
+fn has_only_bearings(observations: &Observations, parameters: &Parameters) -> bool {
+    let is_plain = |it: &crate::Bearing| it.range.is_none() && it.id.is_none() && it.orientation.is_none();
+    let has_only_a_clock =
+        |it: &crate::Robot| *it == crate::Robot { time_offset: it.time_offset, ..Default::default() };
+    observations.bearings.iter().all(is_plain)
+        && observations.teammate_bearings.values().all(Vec::is_empty)
+        && observations.radio_ranges.is_empty()
+        && parameters.robots.values().all(has_only_a_clock)
+        && parameters.odometry.axes == Axes::Enu
+        && !parameters.model.estimate_time_offset
+}
+
 fn localized(solution: &Solution) -> usize {
     solution.teammates.values().filter_map(Verdict::estimate).count()
 }
@@ -56,6 +71,10 @@ pub fn judge_given(
 }
 
 fn search(observations: &Observations, parameters: &Parameters) -> Solution {
+    let is_loose = has_only_bearings(observations, parameters)
+        && observations.bearings.iter().all(|it| it.track.is_none());
+    let scenery = is_loose.then(|| without_scenery(observations, parameters)).flatten();
+    let observations = scenery.as_ref().map_or(observations, |it| &it.0);
     let searched = |parameters: &Parameters| {
         let mut team = Team::recorded(observations, parameters);
         (team.link_all(), team)
@@ -72,6 +91,9 @@ fn search(observations: &Observations, parameters: &Parameters) -> Solution {
     let mut solution = whole_solution(team.state());
     team.annotate(&mut solution);
     Inquiry::conclude(team.state(), &mut solution);
+    if let Some((_, landmarks)) = scenery {
+        solution.evidence.landmarks = landmarks;
+    }
     solution
 }
 

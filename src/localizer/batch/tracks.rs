@@ -8,7 +8,7 @@ use super::fit::{Fit, Test};
 use crate::association::search::{ODOMETRY_LUCK, is_same_pose};
 use crate::geometry::{Pose, Stamp, Vec3};
 use crate::observations::{Observations, TeammateId, TrackId};
-use crate::parameters::{Axes, Parameters};
+use crate::parameters::Parameters;
 use crate::solution::{Assignment, Estimate, Link, Solution};
 use crate::solver::local::minima;
 use crate::solver::placement::Placement;
@@ -67,7 +67,9 @@ impl<'a> Tracks<'a> {
         let table = Table::new(&parameters.model, sets, paths.len(), |column, stamp, hint| {
             paths[column].at_within(stamp, max_gap, hint)
         });
-        let is_complete = count == table.rows.len() && is_the_papers_problem(observations, parameters);
+        let is_complete = count == table.rows.len()
+            && observations.bearings.iter().all(|it| it.track.is_some())
+            && super::has_only_bearings(observations, parameters);
         Self { observations, parameters, names: observations.teammates.keys().collect(), table, is_complete }
     }
 
@@ -328,19 +330,4 @@ fn mean_squared_range(sightings: &[Sighting], placement: &Placement) -> f64 {
     let sample = spread(sightings, Paths::MOMENTS);
     sample.clone().map(|it| (placement.marker(it.body) - it.ray.origin).norm_squared()).sum::<f64>()
         / sample.count() as f64
-}
-
-/// Whether one camera's tracks are all that was measured, and nothing else is known or unknown.
-fn is_the_papers_problem(observations: &Observations, parameters: &Parameters) -> bool {
-    let is_plain = |it: &crate::Bearing| {
-        it.track.is_some() && it.range.is_none() && it.id.is_none() && it.orientation.is_none()
-    };
-    let has_only_a_clock =
-        |it: &crate::Robot| *it == crate::Robot { time_offset: it.time_offset, ..Default::default() };
-    observations.bearings.iter().all(is_plain)
-        && observations.teammate_bearings.values().all(Vec::is_empty)
-        && observations.radio_ranges.is_empty()
-        && parameters.robots.values().all(has_only_a_clock)
-        && parameters.odometry.axes == Axes::Enu
-        && !parameters.model.estimate_time_offset
 }

@@ -6,7 +6,9 @@ use super::Team;
 use crate::association::group::{Constraint, Group};
 use crate::association::search::{Expectation, ExpectedFrame, Hypothesis, describe};
 use crate::geometry::Stamp;
-use crate::graph::factors::sighting::{CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_SCALE};
+use crate::graph::factors::sighting::{
+    CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_OFFSET, RANGE_SCALE,
+};
 use crate::graph::factors::timing::CAMERA_DELAY;
 use crate::graph::{Key, RobotId, Value};
 use crate::history::{KEYFRAME_PERIOD, OBSERVER, Target};
@@ -152,7 +154,7 @@ impl Team {
                 };
                 let (group, constants) = (
                     self.groups.of_mut(robot),
-                    [CAMERA_ROTATION, CAMERA_PLACE, CAMERA_DELAY, FOCAL_LENGTH, RANGE_SCALE],
+                    [CAMERA_ROTATION, CAMERA_PLACE, CAMERA_DELAY, FOCAL_LENGTH, RANGE_SCALE, RANGE_OFFSET],
                 );
                 let matches = group.remove(|it| it.keyframe >= *since && is_its(it));
                 if is_camera && !is_absent {

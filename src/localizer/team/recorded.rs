@@ -76,6 +76,7 @@ impl Team {
     /// Links all that the search finds with the work that the recording would earn live, and solves the graphs.
     /// Returns the log odds of those links.
     pub fn link_all(&mut self) -> f64 {
+        self.history.is_whole = true;
         let mut log_odds = 0.0;
         let mut work = SEARCH_RATE * self.history.robots.len() as f64 * (self.history.span[1] + 1) as f64;
 

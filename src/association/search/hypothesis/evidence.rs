@@ -8,15 +8,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::lookalike::Lookalike;
 use crate::association::misses::Misses;
-use crate::association::presence::{hazard, survival};
+use crate::association::presence::{FOLLOWED, hazard, survival};
 use crate::association::tracker::{Associations, Match, Tracker};
 use crate::graph::{Innovation, RobotId};
 use crate::history::{History, SURE_CODE, Target, range_prior};
 use crate::observations::MarkerId;
 use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 
-/// Keyframes after a sighting for which a camera still follows an object.
-const FOLLOWED: i64 = 4;
 /// Keyframes within which an object that is seen again has not been away.
 pub const BRIEF: i64 = 20;
 /// Later measurements of an object that show whether it stands still.

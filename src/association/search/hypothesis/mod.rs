@@ -22,7 +22,7 @@ use crate::statistics::CLEAR_ODDS;
 /// A hypothesis this many nats behind the null model is given up.
 const HOPELESS: f64 = -12.0;
 /// An object that costs a hypothesis more nats than this is more likely something else.
-const HARMFUL: f64 = 0.5;
+const MAX_OBJECT_LOSS: f64 = 0.5;
 /// Past this many radians, a standard deviation no longer describes the error of a rotation.
 const MAX_ROTATION_STD: f64 = 0.15;
 
@@ -169,7 +169,7 @@ impl Hypothesis {
         let (mut gains, all) =
             (rustc_hash::FxHashMap::<_, f64>::default(), self.matches.iter().zip(&self.objects));
         all.clone().for_each(|((_, gain), object)| *gains.entry(object).or_default() += gain);
-        all.filter(|it| gains[it.1] > -HARMFUL).map(|it| it.0.0).collect()
+        all.filter(|it| gains[it.1] > -MAX_OBJECT_LOSS).map(|it| it.0.0).collect()
     }
 
     /// The matches that it has picked up for a robot after a long time unseen, and that have not yet come to clear odds.
@@ -236,6 +236,13 @@ impl Hypothesis {
     /// Whether its uncertainty is small enough to be Gaussian.
     pub fn is_determined(&self) -> bool {
         self.stds[0] < MAX_RELATIVE_STD * self.range && self.stds[1] < MAX_ROTATION_STD
+    }
+
+    /// Whether it is sure enough to become a link. In a whole recording no better data will come, and the graph is solved
+    /// to the end, so its position need be no surer than its rotation.
+    pub fn can_link(&self, history: &History) -> bool {
+        self.is_determined()
+            || history.is_whole && (self.stds[0] / self.range).max(self.stds[1]) < MAX_ROTATION_STD
     }
 
     /// Whether it is definite enough to predict what its groups see of a further one.
