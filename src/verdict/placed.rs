@@ -10,6 +10,10 @@ use crate::graph::{Key, Linearized, RobotId};
 use crate::history::{History, OBSERVER};
 use crate::parameters::{Limits, Motion};
 
+/// In radians: how far the way that wheels roll is from their body's x. Dead reckoning takes the two for one, and no
+/// measurement tells that from a turned camera.
+const WHEEL_SKEW: f64 = 0.0175;
+
 /// Between the frames of the two odometry logs.
 #[derive(Debug, Clone)]
 pub struct Placed {
@@ -62,14 +66,17 @@ impl Placed {
             column(-towards, Vec3::zeros())
         });
         let mut covariance = tracker.filter.covariance_of(&rows, 6);
+        let skew =
+            |robot: RobotId| f64::from(history.robots[robot].noise.is_dead_reckoning) * WHEEL_SKEW.powi(2);
+        let [own_turn, turn] = [own_body, body].map(|it| it.drift[1] + skew(it.robot));
         for &axis in crate::graph::frame_axes(history.motion()) {
             let (mut swing, unit_axis) = (nalgebra::Vector6::ith(axis, 1.0), Vec3::ith(axis % 3, 1.0));
             if axis < 3 {
                 covariance[(axis, axis)] += (own_body.drift[0] + body.drift[0]) / (unit * unit);
             } else {
-                covariance[(axis, axis)] += body.drift[1];
+                covariance[(axis, axis)] += turn;
                 swing.fixed_rows_mut::<3>(0).copy_from(&unit_axis.cross(&arm));
-                covariance += swing * swing.transpose() * own_body.drift[1];
+                covariance += swing * swing.transpose() * own_turn;
             }
         }
         let (scale, pivot) = (metres / unit, pose.translation.vector);

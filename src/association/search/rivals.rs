@@ -96,13 +96,13 @@ pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator
 /// The log odds that a hypothesis needs beyond the threshold. One camera's anonymous bearings rest on the null model
 /// alone, and each object that comes into sight starts hypotheses of its own. They share the false match rate.
 fn margin(history: &History, own: &Hypothesis) -> f64 {
+    /// A link's cost has up to so many, and each starts a hypothesis.
+    const MINIMA: f64 = 2.0;
     let [seer] = Vec::from_iter(own.evidence.seers.iter().copied())[..] else { return 0.0 };
     let camera = &history.robots[seer].camera;
     let is_anonymous =
         matches!(own.basis, Basis::Sightings) && own.tracker.codes.is_empty() && !camera.has_ranges;
-    // A robot that was linked before is at least known to be about.
-    let is_known = !camera.is_cluttered && own.robots().any(|it| history.robots[it].was_odometry_excluded);
-    if is_anonymous && !is_known { (camera.visits.max(1) as f64).ln() } else { 0.0 }
+    if is_anonymous { (MINIMA * camera.visits.max(1) as f64).ln() } else { 0.0 }
 }
 
 /// What stands between a hypothesis and a link, if anything.

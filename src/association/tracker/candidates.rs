@@ -76,7 +76,9 @@ impl Tracker {
         if self.takes_new && !contested.is_empty() {
             near.iter().for_each(|it| self.gate(history, &contested, *it, &mut candidates));
         }
-        self.assign(history, candidates, &mut outcome);
+        if !candidates.is_empty() {
+            self.assign(history, candidates, &mut outcome);
+        }
         outcome.strayed.retain(|found| !self.claims.contains_key(&found.id));
 
         let Some(attitude) = history.robots[seer].odometry.keyframe(look.keyframe).map(|it| it.attitude)

@@ -140,14 +140,13 @@ impl OdometryFactor<'_> {
             let column = stack(start.rotation * shift * metres, start.rotation * Vec3::z() * bend);
             jacobian.add(constant(it), |_| column.into());
         }
-        let (mut to_world, rotation) = (Matrix6::zeros(), start.rotation.to_rotation_matrix().into_inner());
-        to_world.fixed_view_mut::<3, 3>(0, 0).copy_from(&(rotation * metres));
-        to_world.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
+        let (mut noise, to_world) = (motion.covariance, start.rotation.to_rotation_matrix().into_inner());
+        for (row, column, unit) in [(0, 0, metres * metres), (0, 3, metres), (3, 0, metres)] {
+            let block = to_world * noise.fixed_view::<3, 3>(row, column).into_owned() * to_world.transpose();
+            noise.fixed_view_mut::<3, 3>(row, column).copy_from(&(block * unit));
+        }
         let rotation = start.rotation * Rotation::new(Vec3::z() * motion.bend);
-        let (value, noise) = (
-            Value { vector: start.vector + travel, rotation },
-            to_world * motion.covariance * to_world.transpose(),
-        );
+        let value = Value { vector: start.vector + travel, rotation };
         Transition { key: to, value, axes: self.axes, jacobian, noise }
     }
 }

@@ -21,8 +21,8 @@ use crate::verdict::{Paths, Reason, RowKey, WholeFrame, excess, flaw, of_noise, 
 const RIVAL_COST: f64 = 4.0;
 /// In the units of the observer's odometry. No camera is nearer to another robot's marker.
 const LEAST_RANGE: f64 = 0.01;
-/// Fewer rows than this are solved sooner than a thread is woken.
-const ROWS_PER_THREAD: usize = 8;
+/// Fewer rows than this are solved sooner than threads are started.
+const ROWS_FOR_THREADS: usize = 16;
 /// The least share of a track that has to fit: for a pose, and for the search to be skipped.
 const INLIER_SHARES: [f64; 2] = [2.0 / 3.0, 0.9];
 
@@ -105,13 +105,12 @@ impl<'a> Tracks<'a> {
         // Otherwise the search may do better, with a track that changes its object or with drift.
         let is_plain =
             |it: &Pair| inlier_share(it) >= INLIER_SHARES[1] && it.test.lasting_error < stated_noise;
-        let rows = 0..self.table.rows.len();
-        let pairs: Vec<_> = rows
-            .into_par_iter()
-            .with_min_len(ROWS_PER_THREAD)
-            .filter_map(|row| self.best_of(row).filter(is_clear))
-            .map(|it| it.0)
-            .collect();
+        let (rows, clear) =
+            (0..self.table.rows.len(), |row| self.best_of(row).filter(is_clear).map(|it| it.0));
+        let pairs: Vec<_> = match rows.len() < ROWS_FOR_THREADS {
+            true => rows.filter_map(clear).collect(),
+            false => rows.into_par_iter().filter_map(clear).collect(),
+        };
         let is_one_to_one = BTreeSet::from_iter(pairs.iter().map(|it| it.cell[1])).len() == pairs.len();
         is_one_to_one.then_some(())?;
         let mut solution = self.solution(&pairs);

@@ -91,17 +91,18 @@ impl YawCost {
 
     /// The best `t` for a yaw, and the cost there.
     fn at(&self, yaw: f64) -> (Vec3, f64) {
-        let ((sin, cos), form) = (yaw.sin_cos(), &self.form);
-        let unmoved = form.column(0) + form.column(1) * cos + form.column(2) * sin;
-        let moved = [
-            form.column(3) - form.column(6) * cos + form.column(7) * sin,
-            form.column(4) - form.column(6) * sin - form.column(7) * cos,
-            form.column(5).into_owned(),
-        ];
-        let by_t = |it: &SMatrix<f64, 8, 1>| {
+        // Plain arrays, since a search spends a tenth of its time here.
+        let ((sin, cos), form) = (yaw.sin_cos(), &self.form.data.0);
+        let combined = |[a, b, c]: [usize; 3], of_b: f64, of_c: f64| -> [f64; 8] {
+            std::array::from_fn(|row| form[a][row] + form[b][row] * of_b + form[c][row] * of_c)
+        };
+        let by_t = |it: &[f64; 8]| {
             Vec3::new(it[3] - it[6] * cos + it[7] * sin, it[4] - it[6] * sin - it[7] * cos, it[5])
         };
-        let (slope, hessian) = (by_t(&unmoved), Matrix3::from_columns(&moved.each_ref().map(by_t)));
+        let unmoved = combined([0, 1, 2], cos, sin);
+        let [x, y, z] =
+            [by_t(&combined([3, 6, 7], -cos, sin)), by_t(&combined([4, 6, 7], -sin, -cos)), by_t(&form[5])];
+        let (slope, hessian) = (by_t(&unmoved), Matrix3::new(x.x, y.x, z.x, x.y, y.y, z.y, x.z, y.z, z.z));
         let inverse = (hessian + Matrix3::identity() * RIDGE * hessian.trace()).try_inverse();
         let t = inverse.map_or(Vec3::zeros(), |inverse| -inverse * slope);
         (t, unmoved[0] + unmoved[1] * cos + unmoved[2] * sin + slope.dot(&t))

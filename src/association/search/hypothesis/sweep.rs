@@ -112,9 +112,7 @@ impl Hypothesis {
         due.iter().for_each(|found| self.tracker.claim(history, *found));
         // The way back has chosen the matches with more to go by, so the way on only scores them.
         self.tracker.takes_new = self.tracker.direction < 0 || given.is_empty();
-        for side in
-            (0..self.sides.len()).filter(|_| !matches!(self.basis, Basis::Radio(_))).collect::<Vec<_>>()
-        {
+        for side in 0..if matches!(self.basis, Basis::Radio(_)) { 0 } else { self.sides.len() } {
             let mut targets = None;
             for member in 0..self.sides[side].len() {
                 let seer = self.sides[side][member].0;
