@@ -7,5 +7,6 @@ mod checks;
 pub mod diagnosis;
 pub mod jumps;
 mod monitor;
+mod ties;
 
 pub use monitor::{Exclusion, Monitor, Source};

@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::checks::{Channel, Check, ONE_EVENT, checks};
+use super::ties::Ties;
 use crate::association::group::Observed;
 use crate::association::misses::Misses;
 use crate::graph::RobotId;
@@ -57,28 +58,6 @@ struct Record {
     /// Whether its sum is half way to the threshold, and no other source is clearly more to blame.
     is_suspect: bool,
     excluded_at: Option<i64>,
-}
-
-/// The sets of targets that the channels which fit have tied together in one step.
-#[derive(Debug, Default)]
-struct Ties(Vec<BTreeSet<Target>>);
-
-impl Ties {
-    fn join(&mut self, ends: [Target; 2]) {
-        let touched = self.0.extract_if(.., |set| ends.iter().any(|it| set.contains(it)));
-        let joined = touched.fold(BTreeSet::from(ends), |mut all, mut set| {
-            if all.len() < set.len() {
-                std::mem::swap(&mut all, &mut set);
-            }
-            all.extend(set);
-            all
-        });
-        self.0.push(joined);
-    }
-
-    fn are_joined(&self, ends: [Target; 2]) -> bool {
-        self.0.iter().any(|set| ends.iter().all(|it| set.contains(it)))
-    }
 }
 
 /// A source that has failed.

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::association::group::Group;
-use crate::association::group::calibration::{narrow, widen};
+use crate::association::group::calibration::finish;
 use crate::association::tracker::Tracker;
 use crate::geometry::{Rotation, Vec3};
 use crate::graph::factors::odometry::{SCALE, TURN_SCALE, VEER};
@@ -27,9 +27,9 @@ pub fn calibrated(history: &History, group: &Group) -> Tracker {
     let mut tracker = Tracker::new(filter, 1, group.tracker.noise, true);
     group.robots().for_each(|robot| tracker.advance(history, robot, i64::MAX));
     let priors: Vec<_> = group.robots().flat_map(|robot| group.priors_of(history, robot)).collect();
-    widen(&mut tracker.filter, &priors);
+
     // The group's own filter allows for its odometry already.
-    narrow(
+    finish(
         &mut tracker.filter,
         &priors,
         &[Sensor::Camera, Sensor::Radio],

@@ -9,7 +9,7 @@ use super::residuals::Residuals;
 use super::{
     Links, Paths, Placed, Reason, State, WholeFrame, estimate, excess, landmarks, tracks, unlinked, warnings,
 };
-use crate::association::group::calibration::{narrow, widen};
+use crate::association::group::calibration::finish;
 use crate::association::group::{Constraint, Group};
 use crate::association::tracker::Tracker;
 use crate::geometry::{Similarity, Vec3};
@@ -135,8 +135,7 @@ impl<'a> RigidFit<'a> {
         let mut filter = posterior.marginal(&graph.values, 0).marginal(is_kept, |_| false);
         // A frame that is moved along the path mimics much of a lag, so one that is too small to show still counts.
         let calibrated: Vec<_> = priors.into_iter().filter(|it| it.constant != LAG).collect();
-        widen(&mut filter, &calibrated);
-        narrow(
+        finish(
             &mut filter,
             &calibrated,
             &[Sensor::Camera, Sensor::Odometry, Sensor::Radio],

@@ -15,6 +15,18 @@ use crate::statistics::CLEAR_ODDS;
 /// A calibration leaves this share of the error that a sensor has without one.
 const CALIBRATED: f64 = 0.1;
 
+/// Makes a filter fit to publish: allows for the errors that robots share, and for these kinds of sensor being calibrated.
+pub fn finish(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor], is_trusted: bool) {
+    if priors.iter().any(|it| [RANGE_SCALE, RADIO_BIAS].contains(&it.constant)) {
+        widen(filter, priors, true);
+        narrow(filter, priors, sensors, is_trusted);
+    } else {
+        // Bearings do not show a shared scale. What seems to is bias, so nothing may move the estimate once that is free.
+        narrow(filter, priors, sensors, is_trusted);
+        widen(filter, priors, false);
+    }
+}
+
 /// Mixes in that these kinds of sensor are calibrated. The filter's constants have these priors.
 pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor], is_trusted: bool) {
     // A camera's ranges, its clock and its lens are each set apart from its mounting.
@@ -60,15 +72,13 @@ pub fn narrow(filter: &mut Filter, priors: &[ConstantPrior], sensors: &[Sensor],
 ///
 /// Their own priors would let such an error average out. This takes those priors' word on the mean out of the filter,
 /// as a measurement with a negative variance.
-pub fn widen(filter: &mut Filter, priors: &[ConstantPrior]) {
-    // Bearings do not show it. What the smoother has made of it then is bias, which this must not enlarge.
-    let has_ranges = priors.iter().any(|it| [RANGE_SCALE, RADIO_BIAS].contains(&it.constant));
+fn widen(filter: &mut Filter, priors: &[ConstantPrior], moves_estimate: bool) {
     for constant in [SCALE, RANGE_SCALE] {
         let all = shared(filter, priors, constant);
         let [(_, _, prior), _, ..] = all[..] else { continue };
         let variance = all.iter().map(|it| it.1.variance.recip()).sum::<f64>().recip();
-        let error =
-            f64::from(has_ranges) * all.iter().map(|it| it.1.error * variance / it.1.variance).sum::<f64>();
+        let error = f64::from(moves_estimate)
+            * all.iter().map(|it| it.1.error * variance / it.1.variance).sum::<f64>();
         let jacobian = all.iter().map(|it| (it.0, [variance / it.1.variance; 6])).collect();
         let mut mean = Linearized { residuals: Default::default(), jacobian };
         // A mixture can be wider than its prior, and no more information can be taken than there is.

@@ -16,11 +16,13 @@ use crate::statistics::spread;
 /// Keyframes that the smoother keeps open, and keyframes between two of its runs while nothing is amiss.
 const LAG: i64 = 6;
 const PERIOD: i64 = 6;
+/// With more open constraints than this, both are halved, so that no one run holds up the tracking for long.
+const MANY_CONSTRAINTS: usize = 1000;
 /// After a shorter step than this, in metres or radians, what is left of the nonlinearity is far below the noise.
 const CONVERGED: f64 = 0.03;
 const MAX_STEPS: usize = 8;
 /// A young group's ranges are still changing. It is solved from its first constraint each time that its age has
-/// doubled, up to this many keyframes.
+/// doubled, up to this many keyframes or until it has many constraints.
 const YOUTH: i64 = 64;
 /// A fit to noisy data has a small bias at every keyframe. Where the data says nothing else of a constant, that adds
 /// up without end. So its prior counts once more for every so many keyframes with a measurement.
@@ -53,10 +55,14 @@ impl Group {
     pub fn smooth(&mut self, history: &History) -> Vec<NoiseSample> {
         let (now, schedule) = (history.span[1], &mut self.schedule);
         let (age, age_then) = (now - schedule.linked_at, schedule.solved_at - schedule.linked_at);
-        let is_anew =
-            schedule.is_stale || age <= YOUTH && age >= 2 * age_then.max(1) && self.oldest.is_empty();
+        let is_young = age <= YOUTH && self.oldest.is_empty() && self.settled.len() < MANY_CONSTRAINTS;
+        let is_anew = schedule.is_stale || is_young && age >= 2 * age_then.max(1);
         let has_news = self.open.last().is_some_and(|newest| newest.keyframe + LAG >= schedule.last_run);
-        if !(is_anew || schedule.is_due || has_news && now >= schedule.last_run + PERIOD) {
+        let [lag, period] =
+            [LAG, PERIOD].map(|it| if self.open.len() > MANY_CONSTRAINTS { it / 2 } else { it });
+        let is_due = is_anew || schedule.is_due || has_news && now >= schedule.last_run + period;
+        if !is_due {
+            self.bound_settled(history, MAX_SETTLED);
             return Vec::new();
         }
         (schedule.is_due, schedule.is_stale, schedule.last_run) = (false, false, now);
@@ -69,15 +75,21 @@ impl Group {
             self.lagged.clone_from(&self.oldest);
         }
         let samples = self.solve(history).unwrap_or_default();
-        let old: Vec<_> = self.open.extract_if(.., |it| it.keyframe <= now - LAG).collect();
+        let old: Vec<_> = self.open.extract_if(.., |it| it.keyframe <= now - lag).collect();
         if !old.is_empty() {
             self.lagged = self.marginalized(history, &self.lagged, &old, i64::MIN, |_| false);
             self.settled.extend(old);
         }
-        if self.settled.len() > MAX_SETTLED {
+        // A step without a run has more time for this.
+        self.bound_settled(history, 2 * MAX_SETTLED);
+        samples
+    }
+
+    /// Makes the older constraints part of its priors, if it has more than so many beyond its lag.
+    fn bound_settled(&mut self, history: &History, most: usize) {
+        if self.settled.len() > most {
             self.settle(history, self.settled[self.settled.len() - MAX_SETTLED / 2].keyframe, |_| false);
         }
-        samples
     }
 
     /// Solves the whole graph with nothing marginalised but what is no longer kept.
