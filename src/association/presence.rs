@@ -6,6 +6,8 @@
 
 /// Keyframes after a sighting for which a camera still follows an object.
 pub const FOLLOWED: i64 = 4;
+/// Most keyframes of one object that start a hypothesis together, as a run. Usable odometry is nearly rigid over that.
+pub const RUN_SPAN: i64 = 40;
 
 /// The chance that it is detected now, after this many misses in a row.
 pub fn hazard(misses: f64) -> f64 {

@@ -197,8 +197,8 @@ pub struct CameraLog {
     pub field: FieldOfView,
     /// How many unexplained objects have turned up, by the way of arrival.
     pub births: [f64; 3],
-    /// How many times one has come into sight, new or not. Each is one more chance for a wrong link.
-    pub visits: usize,
+    /// About how many runs of one object it has. Each is one more chance for a wrong link.
+    pub runs: usize,
     pub conditions: Conditions,
     pub view: Option<View>,
     /// Whether it tells of frames in which nothing was seen. If not, a silence may be such frames.

@@ -2,8 +2,8 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::association::presence::FOLLOWED;
-use crate::association::tracker::is_unexplained;
+use crate::association::presence::{FOLLOWED, RUN_SPAN};
+
 use crate::history::Conditions;
 use crate::history::{CameraLog, KEYFRAME_PERIOD, Measurement, range_prior};
 use crate::observations::{MarkerId, TrackId};
@@ -63,11 +63,14 @@ impl Births {
         let looks = log.looks.iter().filter(|look| look.has_frames || !log.reports_empty_frames);
         let (fresh, all) = looks.fold((1.0, 1.0), |(fresh, all), look| (fresh + look.fresh, all + 1.0));
         let steady = all - fresh + 1.0 / KEYFRAME_PERIOD;
-        let starts_visit = |it: &&Measurement| {
+        let starts_run = |it: &&Measurement| {
             let last = it.previous.and_then(|it| log.get(it)).map(|it| it.keyframe);
-            is_unexplained(it) && last.is_none_or(|last| it.keyframe - last > FOLLOWED)
+            let is_continued =
+                |last: i64| it.keyframe - last <= FOLLOWED && last / RUN_SPAN == it.keyframe / RUN_SPAN;
+            // All the runs of an input track lead to the same hypotheses.
+            !it.is_doubtful && !last.is_some_and(|last| it.track.is_some() || is_continued(last))
         };
-        (log.births, log.visits) = (births, log.measurements.iter().filter(starts_visit).count());
+        (log.births, log.runs) = (births, log.measurements.iter().filter(starts_run).count());
         self.rates = [births[0] / fresh, births[1] / steady, births[2] / steady];
         for index in 0..log.measurements.len() {
             log.measurements[index].code.into_iter().for_each(|code| {

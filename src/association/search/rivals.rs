@@ -1,6 +1,7 @@
 //! Whether a hypothesis leads the best assignment of the team's sightings that does without it.
 
 use super::hypothesis::{Anchor, Basis, Hypothesis, Seed};
+use super::seeds::SEEDS_OF_PAIRING;
 use crate::association::group::Groups;
 use crate::association::tracker::Match;
 use crate::geometry::{Similarity, Vec3};
@@ -94,15 +95,13 @@ pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator
 }
 
 /// The log odds that a hypothesis needs beyond the threshold. One camera's anonymous bearings rest on the null model
-/// alone, and each object that comes into sight starts hypotheses of its own. They share the false match rate.
+/// alone, and each run of an object starts hypotheses of its own. They share the false match rate.
 fn margin(history: &History, own: &Hypothesis) -> f64 {
-    /// A link's cost has up to so many, and each starts a hypothesis.
-    const MINIMA: f64 = 2.0;
     let [seer] = Vec::from_iter(own.evidence.seers.iter().copied())[..] else { return 0.0 };
     let camera = &history.robots[seer].camera;
     let is_anonymous =
         matches!(own.basis, Basis::Sightings) && own.tracker.codes.is_empty() && !camera.has_ranges;
-    if is_anonymous { (MINIMA * camera.visits.max(1) as f64).ln() } else { 0.0 }
+    if is_anonymous { ((SEEDS_OF_PAIRING * camera.runs.max(1)) as f64).ln() } else { 0.0 }
 }
 
 /// What stands between a hypothesis and a link, if anything.

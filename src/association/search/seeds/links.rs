@@ -33,7 +33,8 @@ const MAX_JOINED: usize = 3;
 const RUN_CHANCE: f64 = 0.3;
 /// Most robots that a run is tried on in depth, and most seeds that it gives: in all, and with one robot.
 const MAX_TARGETS: usize = 8;
-const MAX_SEEDS: [usize; 2] = [8, 3];
+const SEEDS_OF_RUN: usize = 8;
+pub const SEEDS_OF_PAIRING: usize = 3;
 /// In radians: how far off a rigid pose from a few measurements may be in the direction of another run.
 const ROUGHNESS: f64 = 0.04;
 /// And the standard deviation of a direction about which nothing is known.
@@ -135,7 +136,7 @@ impl<'a> Seeder<'a> {
                     .position(|it| is_near(&it.placement, &candidate.placement, &own.sightings[0]))
                 {
                     Some(known) if chosen[known].score < candidate.score => chosen[known] = candidate,
-                    None if chosen.len() < MAX_SEEDS[1] => chosen.push(candidate),
+                    None if chosen.len() < SEEDS_OF_PAIRING => chosen.push(candidate),
                     _ => {}
                 }
             }
@@ -150,7 +151,7 @@ impl<'a> Seeder<'a> {
             );
         }
         seeds.sort_by(|a, b| b.0.score.total_cmp(&a.0.score));
-        seeds.truncate(MAX_SEEDS[0]);
+        seeds.truncate(SEEDS_OF_RUN);
         *work += 20.0 * seeds.iter().filter(|it| it.0.is_unproved).count() as f64;
         seeds
             .into_iter()

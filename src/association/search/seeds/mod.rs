@@ -9,7 +9,7 @@ mod runs;
 mod swaps;
 
 pub use expected::{Expectation, ExpectedFrame, Misplaced};
-pub use links::Seeder;
+pub use links::{SEEDS_OF_PAIRING, Seeder};
 pub use loops::extensions;
 pub use maps::from_maps;
 pub use radio::from_radio;

@@ -1,6 +1,7 @@
 //! The stretches of tracklets that no robot explains, as rays in their groups' worlds.
 
 use crate::association::group::Groups;
+use crate::association::presence::RUN_SPAN;
 use crate::association::tracker::is_unexplained;
 use crate::geometry::Rotation;
 use crate::geometry::Vec3;
@@ -9,8 +10,6 @@ use crate::graph::factors::sighting::CAMERA_ROTATION;
 use crate::history::{History, Measurement, MeasurementId};
 use crate::statistics::{MISREAD_RATE, spread};
 
-/// Most keyframes that a run spans. Usable odometry is nearly rigid over that.
-const MAX_SPAN: i64 = 40;
 /// Fewer detections than this can be chance, unless they have a code.
 const MIN_DETECTIONS: usize = 3;
 
@@ -88,7 +87,7 @@ pub fn runs(history: &History) -> Vec<Run> {
             let earlier =
                 measurement.previous.and_then(|it| run_of.get(it.checked_sub(camera.first_index)?).copied());
             let is_open = |run: &usize| {
-                runs.get(*run).is_some_and(|it| measurement.keyframe - it.keyframes[0] < MAX_SPAN)
+                runs.get(*run).is_some_and(|it| measurement.keyframe - it.keyframes[0] < RUN_SPAN)
             };
             let place = earlier.filter(is_open).unwrap_or_else(|| {
                 runs.push(Run {
