@@ -28,7 +28,7 @@ pub fn calibrated(history: &History, group: &Group) -> Tracker {
     group.robots().for_each(|robot| tracker.advance(history, robot, i64::MAX));
     let priors: Vec<_> = group.robots().flat_map(|robot| group.priors_of(history, robot)).collect();
 
-    // The group's own filter allows for its odometry already.
+    // The group's own filter allows for calibrated odometry already.
     finish(
         &mut tracker.filter,
         &priors,

@@ -206,11 +206,12 @@ fn teammates_in_line_with_the_camera_keep_their_poses_and_are_told_apart_afterwa
             pose.rotation,
         )
     };
-    // Drift that nothing corrects would take both over the limit.
-    let mut flight = Flight { path, seconds: 75.0, ..Flight::default() };
-    flight.parameters.limits.max_position_std = 0.25;
+    let flight = Flight { path, seconds: 75.0, ..Flight::default() };
     flight.ends_within(0.15);
     for state in flight.states().iter().filter(|state| state.stamp.seconds() > 20.0) {
-        assert!(flight.error(state, 1).and(flight.error(state, 2)).is_some(), "at {}", state.stamp);
+        for number in [1, 2] {
+            let unseen = state.stamp.seconds_since(state.last_seen[&robot(number)]);
+            assert!(flight.error(state, number).is_some() && unseen < 3.0, "{unseen} s at {}", state.stamp);
+        }
     }
 }

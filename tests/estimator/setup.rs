@@ -218,9 +218,11 @@ fn odometry_without_a_height_is_named_and_not_taken_for_a_tilt() {
 #[test]
 fn pixels_of_another_image_size_are_named() {
     // The camera has a view of 120° by 90°, and its images are half as large as its calibration says.
+    fn mounting() -> Pose {
+        Pose::from_parts(Default::default(), Rotation::face_towards(&Vec3::x(), &-Vec3::z()))
+    }
     let camera = |_, bearing: Bearing| {
-        let body_from_camera =
-            Pose::from_parts(Default::default(), Rotation::face_towards(&Vec3::x(), &-Vec3::z()));
+        let body_from_camera = mounting();
         let (optical, corner) =
             (body_from_camera.rotation.inverse() * *bearing.direction, -Vec3::new(3f64.sqrt(), 1.0, -1.0));
         let direction = Direction::new_normalize(corner.lerp(&(optical / optical.z), 0.5));
@@ -229,9 +231,8 @@ fn pixels_of_another_image_size_are_named() {
     let path = |number, _, pose: Pose| {
         if number == 0 { Pose::new(pose.translation.vector, Vec3::z() * -0.4) } else { pose }
     };
-    let body_from_camera =
-        Pose::from_parts(Default::default(), Rotation::face_towards(&Vec3::x(), &-Vec3::z()));
-    let (view, mut warnings) = (View { body_from_camera, angles: [2.0 * PI / 3.0, PI / 2.0] }, Vec::new());
+    let (view, mut warnings) =
+        (View { body_from_camera: mounting(), angles: [2.0 * PI / 3.0, PI / 2.0] }, Vec::new());
     Flight { camera, path, seconds: 40.0, ..Flight::default() }.play(|_, localizer| {
         localizer.set_view(None, &view).unwrap();
         localizer.update();

@@ -94,6 +94,14 @@ def test_mrclam_loose_detections_among_landmarks(observers, least):
             0.55,
             id="dead_reckoning",
         ),
+        # Soon after the links, the scale that all share is far from its prior.
+        pytest.param(
+            "robot5",
+            0,
+            {"odometry": "wheel", "shared": True, "landmarks": True, "ranges": True, "ids": True},
+            0.55,
+            id="shared_scale",
+        ),
     ],
 )
 def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):

@@ -40,6 +40,8 @@ def inputs(tmp_path_factory):
         ("formation", "shared ranges", 5, 0.9, 0.04),
         ("formation", "shared radio", 5, 0.9, 0.06),
         ("convoy", "ranges", 15, 0.88, 0.07),
+        # On a straight stretch, the two ahead are in line with the one camera for 20 s.
+        ("convoy", "", 30, 0.8, 0.12),
     ],
 )
 def test_a_team_is_localized_soon_and_well(inputs, scene, sensors, wait, share, error):

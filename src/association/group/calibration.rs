@@ -82,8 +82,11 @@ fn widen(filter: &mut Filter, priors: &[ConstantPrior], moves_estimate: bool) {
         let jacobian = all.iter().map(|it| (it.0, [variance / it.1.variance; 6])).collect();
         let mut mean = Linearized { residuals: Default::default(), jacobian };
         // A mixture can be wider than its prior, and no more information can be taken than there is.
-        let most = variance.max(filter.between((&mean, 0), (&mean, 0)));
-        let variance = -most * (1.0 + variance / prior.shared_std.powi(2));
+        let known = filter.between((&mean, 0), (&mean, 0));
+        let variance = -variance.max(known) * (1.0 + variance / prior.shared_std.powi(2));
+        // That magnifies what linearising has left too, so the mean moves by no more than robots usually share.
+        let most = prior.shared_std * (known + variance).abs() / known.max(f64::MIN_POSITIVE);
+        let error = error.min(most).max(-most);
         mean.residuals.push(Residual { error, variance, kernel: Kernel::Gaussian });
         filter.update([&mean]);
     }

@@ -27,6 +27,8 @@ const YOUTH: i64 = 64;
 /// A fit to noisy data has a small bias at every keyframe. Where the data says nothing else of a constant, that adds
 /// up without end. So its prior counts once more for every so many keyframes with a measurement.
 const RENEWAL: f64 = 300.0;
+/// Of the logarithm of a scale: a prior that keeps it finite, and says nothing of a few percent.
+const SILENT_STD: f64 = 1.0;
 /// Most constraints that a group keeps beyond its lag. That bounds the work of solving it anew.
 const MAX_SETTLED: usize = 3000;
 
@@ -277,11 +279,8 @@ impl Group {
                     origins.push((i64::MIN, Origin::Other));
                     // Its word on an error that the team shares could not be taken out again, and would add up.
                     let is_shared = is_dropped(prior.key()) && prior.shared_std > 0.0;
-                    factors.push(Box::new(if is_shared {
-                        ConstantPrior { std: 1.0, ..prior }
-                    } else {
-                        prior
-                    }));
+                    let std = if is_shared { SILENT_STD } else { prior.std };
+                    factors.push(Box::new(ConstantPrior { std, ..prior }));
                 }
             }
         }

@@ -35,7 +35,7 @@ const MAX_LOOPS: usize = 12;
 const CONFIRMING: usize = 3;
 /// And those on top where radios say who is who, since a path stays blocked for about a second.
 const BLOCKAGE: usize = 2;
-/// The log odds, 100 to 1, that sightings have to add to an expected pose which its robot's own camera has not confirmed.
+/// The log odds, 100 to 1, that sightings have to add to an expected pose if its robot's own camera is silent.
 const UNCHECKED_MARGIN: f64 = 4.6;
 /// The share of the budget that is kept for loops.
 const LOOP_SHARE: f64 = 0.25;
@@ -483,7 +483,7 @@ pub fn describe(history: &History, hypothesis: &Hypothesis) -> String {
         format!("{} sees {} {count} times ({gain:+.1})", name(*seer), seen.map_or("landmarks", name))
     });
     format!(
-        "at {:.1} s, {} has log odds {:.1} at {:.1} ± {:.2} m, ± {:.1}°: {} ",
+        "at {:.1} s, {} has log odds {:.1} at {:.1} ± {:.2} m, ± {:.1}°: {}",
         (history.span[1] + 1) as f64 * crate::history::KEYFRAME_PERIOD,
         Vec::from_iter(hypothesis.leads().map(name)).join(" with "),
         hypothesis.odds_of_identity(),

@@ -240,15 +240,18 @@ impl Mistake {
                 ("its odometry is read as left-handed".into(), "give it with y to the left of x".into())
             }
             Self::ImageSize(ratio) => (
-                format!("the pixels are taken to be of an image {ratio:.2} times the size of the calibration's"),
+                format!(
+                    "the pixels are taken to be of an image {ratio:.2} times the size of the calibration's"
+                ),
                 "calibrate at the size in use, or set `detector.input_size`".into(),
             ),
             Self::NoHeight => (
                 "heights are left out".into(),
-                "its odometry has none, so give it one, or set `model.motion` to `planar` if all are on one floor".into(),
+                "its odometry has none, so give it one, or on one floor set `model.motion` to `planar`"
+                    .into(),
             ),
             Self::QuaternionOrder => (
- "the observer's quaternions are read as w x y z".into(),
+                "the observer's quaternions are read as w x y z".into(),
                 "give them as x y z w, or name the columns in a header".into(),
             ),
             Self::NoiseInRadians => (

@@ -24,8 +24,9 @@ const LEAST_RAYS: usize = 10;
 const TRIALS: usize = 200;
 /// Rounds of giving the rays to their nearest points and fitting the points to them.
 const ROUNDS: usize = 8;
-/// In seconds. A fixed point is detected in most spells of this length in which it is in view.
+/// In seconds. A fixed point is detected in this share of such spells in which it is in view, or more.
 const SPELL: f64 = 5.0;
+const LEAST_SHARE: f64 = 0.5;
 /// In radians: the least spread of a point's rays. With less, a teammate in formation would pass for it.
 const LEAST_PARALLAX: f64 = 0.05;
 
@@ -71,7 +72,7 @@ pub fn without_scenery(
             let own =
                 Vec::from_iter(rays.iter().zip(&owners).filter(|it| *it.1 == Some(number)).map(|it| it.0));
             // The first points are mixed up where several stand close together, so the test gets stricter as they settle.
-            let least = 0.5 * round as f64 / (ROUNDS - 1) as f64;
+            let least = LEAST_SHARE * round as f64 / (ROUNDS - 1) as f64;
             let is_there = own.len() >= LEAST_RAYS && share_of_spells(&rays, &field, point, &own) > least;
             is_there.then(|| intersection(&own, Some(point)))?
         };
@@ -87,7 +88,8 @@ pub fn without_scenery(
         // One stays, since a point may be a parked teammate, and its verdict must not say that nothing was seen.
         own.iter().skip(1).for_each(|ray| is_scenery[ray.index] = true);
         let position_std = noise / equations(&own, Some(point)).0.symmetric_eigenvalues().min().sqrt();
-        landmarks.push(Landmark { number: number as u32, position: *point, position_std, id: None });
+        let landmark = Landmark { number: number as u32, position: *point, position_std, id: None };
+        landmarks.extend(position_std.is_finite().then_some(landmark));
     }
     let mut is_scenery = is_scenery.into_iter();
     rest.bearings.retain(|_| is_scenery.next() == Some(false));

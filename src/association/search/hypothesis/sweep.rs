@@ -112,7 +112,8 @@ impl Hypothesis {
         due.iter().for_each(|found| self.tracker.claim(history, *found));
         // The way back has chosen the matches with more to go by, so the way on only scores them.
         self.tracker.takes_new = self.tracker.direction < 0 || given.is_empty();
-        for side in 0..if matches!(self.basis, Basis::Radio(_)) { 0 } else { self.sides.len() } {
+        let looking = if matches!(self.basis, Basis::Radio(_)) { 0 } else { self.sides.len() };
+        for side in 0..looking {
             let mut targets = None;
             for member in 0..self.sides[side].len() {
                 let seer = self.sides[side][member].0;
