@@ -166,7 +166,7 @@ fn keyframes() -> [Keyframe; 2] {
 
 fn odometry(robot: RobotId, keyframes: &[Keyframe]) -> OdometryFactor<'_> {
     let (drift, axes) = ([4e-4, 1e-4, 1e-4], frame_axes(Motion::Free));
-    OdometryFactor { robot, keyframes, is_backwards: false, drift, axes, yardstick: None }
+    OdometryFactor { robot, keyframes, is_backwards: false, drift, climb: 0.01, axes, yardstick: None }
 }
 
 /// Where it fits, since its errors are whitened by a noise that the variables change too.

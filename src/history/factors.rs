@@ -176,6 +176,7 @@ impl<'h> FactorSource<'_, 'h> {
             keyframes,
             is_backwards: to < from,
             drift: self.noise_of(robot).drift,
+            climb: if own.odometry.lacks_height() { FLOOR_SLOPE.powi(2) } else { 0.0 },
             axes: frame_axes(self.history.motion()),
             yardstick: None,
         })

@@ -108,6 +108,16 @@ impl FieldOfView {
             / AZIMUTHS as f64
     }
 
+    /// Per radian, for something that is in view no more often than in any other direction, and there where the
+    /// detections are.
+    pub fn azimuth_density_all_round(&self, direction: &Vec3) -> f64 {
+        /// In radians. Detections that lie closer together than this have not yet shown the whole of a usual lens's view.
+        const USUAL_WIDTH: f64 = 1.0;
+        let cell = cells(direction).0;
+        let in_view = self.azimuths.densities[cell] * self.width().max(USUAL_WIDTH);
+        if self.azimuths.is_in_view[cell] { in_view / TAU } else { 1.0 / TAU }
+    }
+
     /// The density of the detections' elevations, per radian.
     pub fn elevation_density(&self, direction: &Vec3) -> f64 {
         self.elevations.densities[cells(direction).1]

@@ -62,6 +62,11 @@ impl OdometryLog {
         if self.is_ned { ENU_FROM_NED * self.given_from_log.rotation } else { self.given_from_log.rotation }
     }
 
+    /// Whether it has moved and its height has not changed at all, as with wheels alone. It then does not know its height.
+    pub fn lacks_height(&self) -> bool {
+        self.keyframes.last().is_some_and(|it| it.position.z == 0.0 && it.distance > 0.0)
+    }
+
     /// Adds the keyframes that the poses now cover.
     pub fn extend_keyframes(&mut self, timeline: Timeline) {
         let Some((start, _)) = self.poses.span() else { return };

@@ -2,7 +2,8 @@
 //!
 //! Each channel keeps Page's sum of its checks, which is floored at zero. A source's test is the sum over the channels
 //! that rest on it. Once that passes the threshold, the source whose fault explains the failing channels best, and
-//! leaves the fewest fitting ones unexplained, is excluded. So is any that the checks cannot tell from it.
+//! leaves the fewest fitting ones unexplained, is excluded. So is any other that has passed it, and
+//! that the checks cannot tell from that one.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -144,6 +145,7 @@ impl Monitor {
             if is_tied && self_placed.contains(&to) {
                 sum.of_misses = 0.0;
             }
+
             if is_tied && !checks.contains_key(channel) {
                 [sum.of_misfits, sum.of_misses] =
                     [sum.of_misfits, sum.of_misses].map(|it| (it - UNNOTICED).max(0.0));
@@ -239,7 +241,7 @@ impl Monitor {
             if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
             }
-            if record.is_suspect && test > threshold {
+            if record.is_suspect && test.min(record.sum.total()) > threshold {
                 let since = if record.credit > threshold { record.sum.turned_at - LATENCY } else { i64::MIN };
                 let side = if let Source::Link(number) = source {
                     links[number][1].clone()

@@ -11,7 +11,8 @@ use crate::solution::Solution;
 use crate::statistics::CLEAR_ODDS;
 use crate::verdict::{Reason, State};
 
-/// Updates with a teammate that is not found before the first inquiry. Each later one waits twice as long.
+/// Updates before the first inquiry in which a teammate is not found, though the observer sees something unexplained
+/// move. Each later one waits twice as long.
 const FRUITLESS: u32 = 40;
 /// Most teammates that one inquiry is into.
 const MAX_ROBOTS: usize = 8;
@@ -31,8 +32,12 @@ impl Inquiry {
     pub fn follow(&mut self, state: State, solution: &mut Solution) {
         let unfound = unfound(state);
         self.findings.retain(|robot, _| unfound.contains(robot));
-        self.fruitless = if unfound.is_empty() { 0 } else { self.fruitless.saturating_add(1) };
-        if self.fruitless.is_multiple_of(FRUITLESS) && (self.fruitless / FRUITLESS).is_power_of_two() {
+        let has_news = Case::has_news(state.history);
+        self.fruitless = if unfound.is_empty() { 0 } else { self.fruitless.saturating_add(has_news.into()) };
+        if has_news
+            && self.fruitless.is_multiple_of(FRUITLESS)
+            && (self.fruitless / FRUITLESS).is_power_of_two()
+        {
             self.start(state, &unfound);
         }
         self.open.take_if(|_| unfound.is_empty());

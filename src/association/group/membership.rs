@@ -241,22 +241,24 @@ impl Group {
         }
     }
 
+    /// Whether a member knows the direction of a target, and how a robot is turned, to within so many radians.
+    pub fn is_in_touch(&self, from: RobotId, to: Target, spread: f64) -> bool {
+        let Some((own, other)) = self.tracker.key(Target::Robot(from)).zip(self.tracker.key(to)) else {
+            return false;
+        };
+        let (arm, covariance) = self.relative([own, other]);
+        let (position, range) =
+            (covariance.fixed_view::<3, 3>(0, 0), arm.norm().max(range_prior().error.exp()));
+        let across =
+            position.trace() - arm.dot(&(position * arm)) / arm.norm_squared().max(f64::MIN_POSITIVE);
+        let rotation =
+            if to.robot().is_some() { covariance.diagonal().fixed_rows::<3>(3).max() } else { 0.0 };
+        (across / (range * range)).max(rotation) < spread * spread
+    }
+
     /// Some of its robots, with their landmarks, that are so unsure against the rest that they no longer predict a
     /// sighting of it.
     pub fn lost_part(&self) -> Option<BTreeSet<Target>> {
-        let is_near = |from: RobotId, to: Target| {
-            let Some((own, other)) = self.tracker.key(Target::Robot(from)).zip(self.tracker.key(to)) else {
-                return false;
-            };
-            let (arm, covariance) = self.relative([own, other]);
-            let (position, range) =
-                (covariance.fixed_view::<3, 3>(0, 0), arm.norm().max(range_prior().error.exp()));
-            let across =
-                position.trace() - arm.dot(&(position * arm)) / arm.norm_squared().max(f64::MIN_POSITIVE);
-            let rotation =
-                if to.robot().is_some() { covariance.diagonal().fixed_rows::<3>(3).max() } else { 0.0 };
-            (across / (range * range)).max(rotation) < MAX_SPREAD * MAX_SPREAD
-        };
         let mut open = vec![self.robots().next()?];
         let mut rest: BTreeSet<_> = self
             .robots()
@@ -266,7 +268,7 @@ impl Group {
             .collect();
         while let Some(from) = open.pop() {
             rest.retain(|to| {
-                let is_reached = is_near(from, *to);
+                let is_reached = self.is_in_touch(from, *to, MAX_SPREAD);
                 open.extend(to.robot().filter(|_| is_reached));
                 !is_reached
             });

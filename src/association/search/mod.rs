@@ -2,7 +2,9 @@
 //!
 //! It runs beside the tracking on a budget. That is counted in work and not in time, so a replay is repeatable.
 
+mod decision;
 mod hypothesis;
+mod loops;
 mod rivals;
 mod seeds;
 
@@ -11,9 +13,9 @@ use std::collections::BTreeMap;
 pub use hypothesis::{Anchor, Basis, Hypothesis, Seed};
 pub use rivals::{ODOMETRY_LUCK, Obstacle, is_same_pose};
 use rustc_hash::FxHashMap;
-pub use seeds::{Expectation, ExpectedFrame, Misplaced, Run, Seeder, runs};
+pub use seeds::{Expectation, ExpectedFrame, Misplaced, Run, Seeder, Trust, runs};
 
-use super::group::{Groups, Measured};
+use super::group::Groups;
 use crate::graph::RobotId;
 use crate::history::{History, MeasurementId, NoiseModel};
 use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
@@ -24,21 +26,6 @@ const MAX_KEPT: usize = 5;
 const GROWTH: f64 = 1.25;
 /// Keyframes after which a run is half as urgent.
 const HALF_LIFE: f64 = 60.0;
-/// Most of a hypothesis's runs that are tried on every other robot before it is taken.
-const AUDITED_RUNS: usize = 2;
-/// Most hypotheses that are supposed in turn, to look for loops, and most groups that a loop joins.
-const MAX_SUPPOSED: usize = 4;
-const MAX_SIDES: usize = 5;
-/// Most hypotheses of more than two groups that are kept.
-const MAX_LOOPS: usize = 12;
-/// Keyframes with measurements that confirm a loop or an expected pose: they give a direction, its rate, and a check on both.
-const CONFIRMING: usize = 3;
-/// And those on top where radios say who is who, since a path stays blocked for about a second.
-const BLOCKAGE: usize = 2;
-/// The log odds, 100 to 1, that sightings have to add to an expected pose if its robot's own camera is silent.
-const UNCHECKED_MARGIN: f64 = 4.6;
-/// The share of the budget that is kept for loops.
-const LOOP_SHARE: f64 = 0.25;
 /// While more runs than this wait, only so many seeds of each are grown.
 const BACKLOG: usize = 32;
 const SKIMMED_SEEDS: usize = 2;
@@ -63,6 +50,8 @@ pub struct Search {
     changed_at: i64,
     /// The work that may still be done. It is negative after a step that overran.
     pub budget: f64,
+    /// By how much the work on runs is ahead of that on loops.
+    lead_of_runs: f64,
     pub noise: NoiseModel,
 }
 
@@ -70,7 +59,6 @@ pub struct Search {
 enum Occasion {
     Radio,
     Maps,
-    Loops,
 }
 
 impl Search {
@@ -83,6 +71,7 @@ impl Search {
             refuted: Default::default(),
             changed_at: 0,
             budget: 0.0,
+            lead_of_runs: 0.0,
             noise,
         }
     }
@@ -106,10 +95,12 @@ impl Search {
         self.regrow(history, groups);
         self.seed_without_runs(history, groups);
 
-        let kept = if groups.iter().count() > 2 { self.budget.max(0.0) * LOOP_SHARE } else { 0.0 };
-        self.budget -= kept;
-        self.seed_runs(history, groups, &runs);
-        self.budget += kept;
+        // One run or one loop can take many steps' work, so the two take turns.
+        if self.lead_of_runs <= 0.0 || self.next_base(history, groups).is_none() {
+            let before = self.budget;
+            self.seed_runs(history, groups, &runs);
+            self.lead_of_runs = self.lead_of_runs.min(0.0) + before - self.budget;
+        }
         let mut winners = self.winners(history, groups, &runs);
         if winners.is_empty() && self.close_loops(history, groups, &runs) {
             winners = self.winners(history, groups, &runs);
@@ -137,24 +128,28 @@ impl Search {
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
     }
 
-    fn keep(&mut self, history: &History, groups: &Groups, new: Hypothesis) {
+    fn keep(&mut self, history: &History, groups: &Groups, mut new: Hypothesis) {
         tracing::trace!("{}", describe(history, &new));
         let is_peer = |it: &Hypothesis| {
             it.leads().count() == new.leads().count()
-                && it.leads().all(|own| new.leads().any(|other| groups.are_together(own, other)))
+                && it.leads().all(|own| new.has_group_of(groups, own))
                 && std::mem::discriminant(&it.basis) == std::mem::discriminant(&new.basis)
         };
         let is_same = |it: &Hypothesis| is_peer(it) && rivals::agree(history, groups, it, &new) == Some(true);
         if self.hypotheses.iter().any(|it| is_same(it) && !it.is_stale && it.log_odds() > new.log_odds()) {
             return;
         }
-        self.hypotheses.retain(|it| !is_same(it));
+        let replaced: Vec<_> = self.hypotheses.extract_if(.., |it| is_same(it)).collect();
         self.sort();
         let mut count = 1;
         self.hypotheses.retain(|it| {
             count += usize::from(is_peer(it));
             !is_peer(it) || count <= MAX_KEPT
         });
+        // One that has clearly gained may close loops that it could not before.
+        let is_as_good = |it: &&Hypothesis| !it.is_stale && it.log_odds() + CLEAR_ODDS > new.log_odds();
+        new.next_extension =
+            replaced.iter().filter(is_as_good).map(|it| it.next_extension).max().unwrap_or(i64::MIN);
         self.hypotheses.insert(self.hypotheses.partition_point(|it| it.log_odds() >= new.log_odds()), new);
     }
 
@@ -165,8 +160,7 @@ impl Search {
     /// Grows anew the hypotheses whose groups have changed, or whose matches have.
     fn regrow(&mut self, history: &History, groups: &Groups) {
         let is_due = |it: &Hypothesis| {
-            it.is_stale
-                || it.matches.len() as f64 > GROWTH * it.grown_with as f64 + 1.0 && it.log_odds() > 0.0
+            it.is_stale || it.matches.len() as f64 > GROWTH * it.grown_with as f64 + 1.0 && it.is_plausible()
         };
         self.sort();
         for _ in 0..self.hypotheses.len() {
@@ -174,7 +168,7 @@ impl Search {
                 return;
             };
             let seed = self.hypotheses[place].seed();
-            self.hypotheses[place].grown_with = seed.matches.len();
+            self.hypotheses[place].grown_with = self.hypotheses[place].matches.len();
             if self.hypotheses[place].is_stale {
                 self.hypotheses.remove(place);
             }
@@ -187,8 +181,9 @@ impl Search {
         self.seeded.get(&run.id()).is_none_or(|then| run.indices.len() as f64 >= GROWTH * *then as f64)
     }
 
-    pub fn has_unseeded_runs(&self, history: &History) -> bool {
-        runs(history).iter().any(|run| self.is_unseeded(run))
+    /// Whether a run is still to be seeded, or a hypothesis to be extended.
+    pub fn has_work(&self, history: &History, groups: &Groups) -> bool {
+        runs(history).iter().any(|run| self.is_unseeded(run)) || self.next_base(history, groups).is_some()
     }
 
     /// Lets the next step try the seeds that it would otherwise wait for new data to try.
@@ -231,8 +226,12 @@ impl Search {
                     && has_all(it)
                     && rivals::starts_near(history, groups, it, &seed)
             };
-            if !self.hypotheses.iter().any(is_known) {
-                self.grow(history, groups, &seed);
+            if !self.hypotheses.iter().any(is_known)
+                && let Some(mut own) = Hypothesis::grown(history, groups, &seed, &mut work)
+            {
+                // It chose its matches from a rough start, so it is due to be grown anew.
+                own.grown_with = 0;
+                self.keep(history, groups, own);
             }
         }
         self.budget -= work;
@@ -284,162 +283,10 @@ impl Search {
         }
     }
 
-    /// Supposes the best undecided links, and looks for the loops that they close. Returns whether it has looked.
-    fn close_loops(&mut self, history: &History, groups: &Groups, runs: &[Run]) -> bool {
-        if groups.iter().count() < 3 || !self.is_due(history, Occasion::Loops, [0; 2]) {
-            return false;
-        }
-        let mut bases: Vec<Hypothesis> = Vec::new();
-        for hypothesis in &self.hypotheses {
-            let is_part = |base: &Hypothesis| rivals::agree(history, groups, base, hypothesis) == Some(true);
-            if hypothesis.is_supposable() && bases.len() < MAX_SUPPOSED && !bases.iter().any(is_part) {
-                bases.push(hypothesis.clone());
-            }
-        }
-        for base in bases {
-            if self.budget > 0.0 {
-                self.suppose(history, groups, runs, base);
-            }
-        }
-        let mut loops = 0;
-        self.hypotheses.retain(|it| {
-            loops += usize::from(it.leads().count() > 2);
-            it.leads().count() == 2 || loops <= MAX_LOOPS
-        });
-        true
-    }
-
-    /// Adds one group after another to a hypothesis, for as long as that raises its odds.
-    fn suppose(&mut self, history: &History, groups: &Groups, runs: &[Run], mut base: Hypothesis) {
-        while base.leads().count() < MAX_SIDES.min(groups.iter().count()) {
-            let mut work = 0.0;
-            let seeds = seeds::extensions(history, groups, runs, &base, &mut work);
-            let grown = seeds.iter().filter_map(|seed| Hypothesis::grown(history, groups, seed, &mut work));
-            let mut better: Vec<_> =
-                grown.filter(|it| it.log_odds() > base.log_odds() + CLEAR_ODDS).collect();
-            self.budget -= work;
-            let Some(best) = better.iter().max_by(|a, b| a.log_odds().total_cmp(&b.log_odds())) else {
-                return;
-            };
-            base = best.clone();
-            better.drain(..).for_each(|it| self.keep(history, groups, it));
-        }
-    }
-
-    /// Grows what a loop has to lead: each part of it, and itself with two names exchanged.
-    fn challenge(&mut self, history: &History, groups: &Groups, own: &Hypothesis) {
-        for left_out in own.leads() {
-            let mut part = own.seed();
-            let is_kept = |robot: RobotId| !groups.are_together(robot, left_out);
-            part.anchors.retain(|it| is_kept(it.robot));
-            part.matches.retain(|it| is_kept(it.id.robot) && it.target.robot().is_none_or(is_kept));
-            self.grow(history, groups, &part);
-        }
-        seeds::swaps(history, groups, own).iter().for_each(|seed| self.grow(history, groups, seed));
-    }
-
-    /// Whether a loop or an expected pose has been checked enough. Their log odds can be high before that.
-    fn is_confirmed(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> bool {
-        let has_ranges = hypothesis.others.iter().any(|it| matches!(it.measured, Measured::Radio(_)));
-        let of_radio = if has_ranges && hypothesis.tracker.codes.is_empty() { BLOCKAGE } else { 0 };
-        let is_measured = hypothesis.keyframes_measured() >= CONFIRMING + of_radio;
-        let Basis::Expected(_, prior) = hypothesis.basis else {
-            // A loop must not carry a group whose own sightings fall short of a link.
-            let brought = |lead: RobotId| {
-                let is_its = |robot: RobotId| groups.are_together(robot, lead);
-                let own = hypothesis
-                    .matches
-                    .iter()
-                    .filter(|it| is_its(it.0.id.robot) || it.0.target.robot().is_some_and(is_its));
-                own.map(|it| it.1).sum::<f64>()
-            };
-            let is_borne_out =
-                || has_ranges || hypothesis.leads().all(|it| brought(it) > history.threshold());
-            return hypothesis.leads().count() == 2 || is_measured && is_borne_out();
-        };
-        // Any robot on a mark is in the right direction. Only its own camera shows that it is the right one.
-        let is_silent = |robot: RobotId| {
-            history.robots[robot].camera.is_present()
-                && !hypothesis.evidence.seers.iter().any(|it| groups.are_together(*it, robot))
-        };
-        let least_gain = if hypothesis.leads().any(|it| self.refuted.contains(&it)) {
-            history.threshold()
-        } else if hypothesis.leads().any(is_silent) {
-            UNCHECKED_MARGIN
-        } else {
-            f64::NEG_INFINITY
-        };
-        is_measured && hypothesis.log_odds() - prior >= least_gain
-    }
-
-    pub fn obstacle(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> Option<Obstacle> {
-        let others = self.hypotheses.iter().filter(|it| !std::ptr::eq(*it, hypothesis));
-        if self.is_confirmed(history, groups, hypothesis) {
-            rivals::obstacle(history, groups, hypothesis, others)
-        } else {
-            Some(Obstacle::Weak)
-        }
-    }
-
-    /// The hypotheses that nothing stands against, once their runs have been tried on every other robot.
-    fn winners(&mut self, history: &History, groups: &Groups, runs: &[Run]) -> Vec<Hypothesis> {
-        let is_clear =
-            |search: &Self, it: &Hypothesis| !it.is_stale && search.obstacle(history, groups, it).is_none();
-        let unaudited = |search: &Self, it: &Hypothesis| {
-            let mut own: Vec<_> = runs
-                .iter()
-                .filter(|run| {
-                    it.tracker
-                        .claims
-                        .get(&run.id())
-                        .or(run.ids().last().and_then(|id| it.tracker.claims.get(&id)))
-                        .is_some_and(|it| it.robot().is_some())
-                })
-                .collect();
-            own.sort_by(|a, b| b.worth.total_cmp(&a.worth));
-            own.truncate(AUDITED_RUNS);
-            own.retain(|run| search.is_unseeded(run));
-            own
-        };
-        let due: Vec<_> = self
-            .hypotheses
-            .iter()
-            .filter(|it| is_clear(self, it))
-            .flat_map(|it| unaudited(self, it))
-            .collect();
-        for run in due {
-            if self.seeded.get(&run.id()) != Some(&run.indices.len()) {
-                self.seed_run(history, groups, runs, run, true);
-            }
-        }
-        self.sort();
-        let is_winner =
-            |search: &Self, it: &Hypothesis| is_clear(search, it) && unaudited(search, it).is_empty();
-        let links: Vec<_> = self
-            .hypotheses
-            .iter()
-            .filter(|it| it.leads().count() == 2 && is_winner(self, it))
-            .cloned()
-            .collect();
-        if !links.is_empty() {
-            return links;
-        }
-        for _ in 0..MAX_SIDES {
-            let Some(place) = self.hypotheses.iter().position(|it| is_winner(self, it)) else { break };
-            let best = self.hypotheses.remove(place);
-            self.challenge(history, groups, &best);
-            let has_won = self.obstacle(history, groups, &best).is_none();
-            self.keep(history, groups, best.clone());
-            if has_won {
-                return vec![best];
-            }
-        }
-        Vec::new()
-    }
-
     /// Takes note that the groups of these robots have gained or lost members.
     pub fn note_change(&mut self, history: &History, groups: &Groups, robots: &[RobotId]) {
         let is_changed = |robot: RobotId| robots.iter().any(|it| groups.are_together(*it, robot));
+        let rests = self.rests_of_loops(groups);
         self.hypotheses.retain_mut(|it| {
             let is_claimed = |found: &(crate::association::tracker::Match, f64)| {
                 history.measurement(found.0.id).robot().is_some()
@@ -452,6 +299,7 @@ impl Search {
         self.seeded.retain(|id, _| !is_changed(id.robot) && history.robots.len() > SMALL_TEAM);
         self.skimmed.clear();
         (self.due, self.changed_at) = (BTreeMap::new(), history.span[1]);
+        rests.iter().for_each(|seed| self.grow(history, groups, seed));
     }
 
     /// Drops all that has to do with a robot.

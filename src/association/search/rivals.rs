@@ -56,11 +56,28 @@ pub fn is_same_pose(
 
 /// Whether two hypotheses put the groups that they share in the same places. `None` if they share fewer than two.
 pub fn agree(history: &History, groups: &Groups, own: &Hypothesis, other: &Hypothesis) -> Option<bool> {
-    let shared: Vec<_> = own
-        .anchors()
-        .iter()
-        .filter(|it| other.leads().any(|robot| groups.are_together(robot, it.robot)))
-        .collect();
+    agree_among(history, groups, [own, other], |robot| other.has_group_of(groups, robot))
+}
+
+/// Whether the second has the groups of all these robots, and where the first has them.
+pub fn agree_on(
+    history: &History,
+    groups: &Groups,
+    [own, other]: [&Hypothesis; 2],
+    robots: &[RobotId],
+) -> bool {
+    let is_among = |robot: RobotId| robots.iter().any(|it| groups.are_together(*it, robot));
+    robots.iter().all(|it| other.has_group_of(groups, *it))
+        && agree_among(history, groups, [own, other], is_among) == Some(true)
+}
+
+fn agree_among(
+    history: &History,
+    groups: &Groups,
+    [own, other]: [&Hypothesis; 2],
+    is_compared: impl Fn(RobotId) -> bool,
+) -> Option<bool> {
+    let shared: Vec<_> = own.anchors().iter().filter(|it| is_compared(it.robot)).collect();
     let (first, rest) = shared.split_first().filter(|(_, rest)| !rest.is_empty())?;
     let variances = [0, 1].map(|part| own.stds[part].powi(2) + other.stds[part].powi(2));
     let is_same = |anchor: &&Anchor| {
@@ -75,10 +92,10 @@ pub fn agree(history: &History, groups: &Groups, own: &Hypothesis, other: &Hypot
     Some(rest.iter().all(|it| is_same(it) == Some(true)))
 }
 
-/// Whether a seed of two groups starts where a hypothesis already is.
+/// Whether the first and the last group of a seed start where a hypothesis already is.
 pub fn starts_near(history: &History, groups: &Groups, hypothesis: &Hypothesis, seed: &Seed) -> bool {
     let is_near = || {
-        let [first, second] = [seed.anchors[0], seed.anchors[1]];
+        let [first, second] = [seed.anchors.first()?, seed.anchors.last()?];
         let start = first.placement(history, groups)?.inverse().after(&second.placement(history, groups)?);
         let own = placement_between(history, groups, hypothesis, [first.robot, second.robot])?;
         let point = groups.of(second.robot).frame(history, second.robot, second.keyframe)?.vector;
@@ -119,13 +136,13 @@ pub fn obstacle<'a>(
     }
     // A part of a rival that could stand beside this one speaks for neither.
     let is_apart = |it: &&Hypothesis| {
-        it.leads().filter(|it| own.leads().any(|lead| groups.are_together(lead, *it))).count() <= 1
+        it.leads().filter(|it| own.has_group_of(groups, *it)).count() <= 1
             && disputed(own, it).next().is_none()
     };
     let neutral = |rival: &Hypothesis| {
         let is_part = |it: &&Hypothesis| {
             it.leads().count() < rival.leads().count()
-                && it.leads().all(|it| rival.leads().any(|lead| groups.are_together(lead, it)))
+                && it.leads().all(|it| rival.has_group_of(groups, it))
                 && is_apart(it)
                 && agree(history, groups, rival, it) == Some(true)
         };
@@ -155,7 +172,7 @@ pub fn obstacle<'a>(
     for alternative in alternatives.into_iter().filter(|it| it.log_odds > 0.0) {
         let is_compatible = |other: &Alternative| {
             let [a, b] = [alternative.hypothesis, other.hypothesis];
-            let is_shared = |robot: &RobotId| b.leads().any(|it| groups.are_together(it, *robot));
+            let is_shared = |robot: &RobotId| b.has_group_of(groups, *robot);
             // Two of its own parts that share a group are no other assignment.
             let most = usize::from([alternative.obstacle, other.obstacle] != [Obstacle::Weak; 2]);
             a.leads().filter(is_shared).count() <= most && disputed(a, b).next().is_none()
@@ -191,12 +208,24 @@ impl<'a> Alternative<'a> {
         let mut neutral = 0.0;
         let luck = |count: usize, log_odds: f64| (ODOMETRY_LUCK * count as f64).min(log_odds.max(0.0));
         let owner = disputed(other, own).next().and_then(|it| it.0.target.robot());
+        let is_own = |robot: RobotId| own.has_group_of(groups, robot);
         let (log_odds, obstacle) = match agree(history, groups, own, other) {
-            Some(true) if other.leads().count() >= own.leads().count() => return None,
+            // It has another robot in the place of one of these, or else it adds to them.
+            Some(true) if other.leads().count() >= own.leads().count() => {
+                let is_further = |(found, _): &&(Match, f64)| {
+                    !is_own(found.id.robot) || !found.target.robot().is_none_or(is_own)
+                };
+                let (count, further) = (
+                    disputed(other, own).filter(is_further).count(),
+                    other.matches.iter().filter(is_further).count(),
+                );
+                (2 * count >= further && !own.leads().all(|it| other.has_group_of(groups, it)))
+                    .then_some(())?;
+                (other.odds_of_identity(), Obstacle::Congruent(owner?))
+            }
             Some(true) => (other.odds_of_identity(), Obstacle::Weak),
             Some(false) => {
                 neutral = neutral_part(other);
-                let is_own = |robot: RobotId| own.leads().any(|it| groups.are_together(it, robot));
                 let unshared = other.matches.iter().filter(|(found, _)| {
                     own.tracker
                         .claims

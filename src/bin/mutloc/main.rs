@@ -43,6 +43,10 @@ enum Command {
     Benchmark(benchmark::Arguments),
 }
 
+/// The estimator makes many small allocations, which take a tenth of its time with the system's allocator.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     let command = CommandLine::parse().command;
     output::start_logging();

@@ -58,6 +58,8 @@ pub struct OdometryFactor<'a> {
     pub keyframes: &'a [Keyframe],
     pub is_backwards: bool,
     pub drift: Drift,
+    /// What the variance of its height gains on top of that, in m² a metre.
+    pub climb: f64,
     /// The free axes of a frame.
     pub axes: &'static [usize],
     pub yardstick: Option<Yardstick>,
@@ -111,6 +113,7 @@ impl OdometryFactor<'_> {
         covariance
             .fixed_view_mut::<3, 3>(0, 0)
             .copy_from(&(Matrix3::identity() * of_position / metres.powi(2)));
+        covariance[(2, 2)] += self.climb * (end.distance - start.distance).abs() / metres;
         for axis in self.axes.iter().filter(|axis| **axis >= 3) {
             let cross = Vec3::ith(axis - 3, 1.0).cross_matrix();
             let mut of_shift = covariance.fixed_view_mut::<3, 3>(0, 0);

@@ -29,9 +29,9 @@ impl Case {
     pub fn new(history: &History, robots: &[RobotId]) -> Option<Self> {
         let (own, mounting) = (&history.robots[OBSERVER], history.robots[OBSERVER].camera.body_from_camera);
         let chosen: Vec<_> = own.camera.measurements.iter().filter(|it| it.robot().is_none()).collect();
-        let is_moving = |it: &&Measurement| it.is_fixed < 0.5 && it.previous.or(it.next).is_some();
+
         let keyframes =
-            chosen.chunk_by(|a, b| a.keyframe == b.keyframe).filter(|it| it.iter().any(is_moving));
+            chosen.chunk_by(|a, b| a.keyframe == b.keyframe).filter(|it| it.iter().copied().any(is_moving));
         let first = keyframes.rev().take(KEYFRAMES).last()?[0];
         let since = first.stamp.offset_by(-KEYFRAME_PERIOD - MAX_SHIFT);
         let detections =
@@ -77,6 +77,13 @@ impl Case {
         })
     }
 
+    /// Whether the observer's newest keyframe has anything to add to a case.
+    pub fn has_news(history: &History) -> bool {
+        let camera = &history.robots[OBSERVER].camera;
+        let mut newest = camera.looks.back().map_or(0..0, |look| look.measurements.clone());
+        newest.any(|index| camera.get(index).is_some_and(|it| it.robot().is_none() && is_moving(it)))
+    }
+
     /// Keeps the newest bearings at which a teammate is heard.
     pub fn trim(&mut self) {
         let Observations { observer, teammates, bearings, .. } = &mut self.observations;
@@ -87,6 +94,10 @@ impl Case {
             observer.forget_before(start.offset_by(-KEYFRAME_PERIOD));
         }
     }
+}
+
+fn is_moving(measurement: &Measurement) -> bool {
+    measurement.is_fixed < 0.5 && measurement.previous.or(measurement.next).is_some()
 }
 
 /// The logs have z up already, and have lost their first poses and their headings.

@@ -4,8 +4,9 @@ use std::collections::BTreeSet;
 
 use super::Team;
 use crate::association::group::{Constraint, Group};
-use crate::association::search::{Expectation, ExpectedFrame, Hypothesis, describe};
-use crate::geometry::Stamp;
+use crate::association::search::{Expectation, ExpectedFrame, Hypothesis, Trust, describe};
+use crate::association::tracker::MAX_RELATIVE_STD;
+use crate::geometry::{Stamp, Vec3};
 use crate::graph::factors::sighting::{
     CAMERA_PLACE, CAMERA_ROTATION, FOCAL_LENGTH, RANGE_OFFSET, RANGE_SCALE,
 };
@@ -20,6 +21,9 @@ const UNSEEN_VARIANCES: [f64; 2] = [0.01, 7e-4];
 
 /// And those that a fault of its odometry adds before it is noticed: 0.5 m and 3°.
 const FAULT_VARIANCES: [f64; 2] = [0.25, 2.7e-3];
+
+/// Keyframes, a minute, after which a robot that its group does not find again is searched for.
+const MAX_UNMEASURED: i64 = 120;
 
 fn targets(group: &Group) -> BTreeSet<Target> {
     group.robots().map(Target::Robot).chain(group.landmarks.keys().map(|id| Target::Landmark(*id))).collect()
@@ -107,22 +111,27 @@ impl Team {
         Some(lead)
     }
 
-    /// Leaves out the sources that have failed their test, and takes back those that have passed it again.
-    pub(super) fn watch(&mut self) {
+    /// Leaves out the sources that have failed their test, and takes back those that have passed it again. Returns
+    /// whether any has failed.
+    pub(super) fn watch(&mut self) -> bool {
+        let mut has_failed = false;
         for lead in self.leads(|group| group.members.len() > 1) {
             let groups = &self.groups;
             let exclusions = self.monitor.exclude(&self.history, |robot| groups.are_together(robot, lead));
             for exclusion in &exclusions {
                 if let Source::Sensor(robot, Sensor::Odometry) = exclusion.source {
-                    self.expect(robot, self.history.span[1] + 1, !exclusion.is_absent);
+                    let trust = if exclusion.is_absent { Trust::Likely } else { Trust::Doubtful };
+                    self.expect(robot, self.history.span[1] + 1, trust);
                 }
             }
             exclusions.iter().for_each(|exclusion| self.exclude(exclusion));
+            has_failed |= !exclusions.is_empty();
         }
         for (robot, own) in self.history.robots.iter_mut().enumerate() {
             [own.is_camera_excluded, own.is_radio_excluded] = [Sensor::Camera, Sensor::Radio]
                 .map(|it| self.monitor.excluded_at(Source::Sensor(robot, it)).is_some());
         }
+        has_failed
     }
 
     fn exclude(&mut self, exclusion: &Exclusion) {
@@ -193,9 +202,29 @@ impl Team {
         self.search.note_change(&self.history, &self.groups, &robots);
     }
 
-    /// Expects a robot to be where its group has it now, from a keyframe on. If its odometry has failed, it is only
+    /// Hands a robot back to the search if it has long gone unmeasured, and is so unsure that each of its matches needs
+    /// the odds of a link. A group weighs a few keyframes at a time, and a hypothesis adds up as many as its
+    /// odometry holds together. With dead reckoning those are no more.
+    pub(super) fn release_if_adrift(&mut self, robot: RobotId) {
+        let (group, now) = (self.groups.of(robot), self.history.span[1]);
+        let is_overdue = |seen: Stamp| now - self.history.timeline.keyframe(seen) > MAX_UNMEASURED;
+        let is_far = |other: RobotId| {
+            other == robot || !group.is_in_touch(other, Target::Robot(robot), MAX_RELATIVE_STD)
+        };
+        let is_steady = !self.history.robots[robot].noise.is_dead_reckoning;
+        if is_steady
+            && group.members.len() > 1
+            && self.tally.last_seen(robot).is_some_and(is_overdue)
+            && group.robots().all(is_far)
+        {
+            self.expect(robot, now + 1, Trust::Doubtful);
+            self.split(&[Target::Robot(robot)].into());
+        }
+    }
+
+    /// Expects a robot to be where its group has it now, from a keyframe on. If that is doubtful, it is only
     /// expected to be near there.
-    fn expect(&mut self, robot: RobotId, keyframe: i64, has_failed: bool) {
+    fn expect(&mut self, robot: RobotId, keyframe: i64, trust: Trust) {
         let (history, group) = (&self.history, self.groups.of(robot));
         let expected = |member: RobotId| {
             let newest = history.robots[member].odometry.keyframes.last()?;
@@ -204,14 +233,14 @@ impl Team {
                 .map_from(&Value::of(newest.position), group.metres(member));
             let (known, unknown) = (
                 group.variances(history, member, newest.index),
-                if has_failed { FAULT_VARIANCES } else { UNSEEN_VARIANCES },
+                if trust == Trust::Doubtful { FAULT_VARIANCES } else { UNSEEN_VARIANCES },
             );
             let variances = [0, 1].map(|it| known[it] + f64::from(member == robot) * unknown[it]);
             Some((member, ExpectedFrame { world_from_log, keyframe, variances }))
         };
         if group.members.len() > 1 {
             let frames = group.robots().filter_map(expected).collect();
-            self.expectations.push(Expectation { frames, untried: vec![robot], is_doubtful: has_failed });
+            self.expectations.push(Expectation { frames, untried: vec![robot], trust });
         }
     }
 
@@ -239,15 +268,25 @@ impl Team {
 
     /// Starts a robot anew whose odometry has hung since a keyframe.
     pub(super) fn exclude_frozen(&mut self, robot: RobotId, since: i64) {
-        self.expect(robot, self.history.span[1] + 1, true);
+        self.expect(robot, self.history.span[1] + 1, Trust::Doubtful);
         self.monitor.exclude_odometry(robot, since);
         self.history.robots[robot].was_odometry_excluded = true;
         self.start_anew(robot, since, self.history.span[1] + 1);
     }
 
-    /// After a silence the frame may be the old one or a new one. The old one is expected.
-    pub(super) fn resume(&mut self, robot: RobotId, keyframe: i64) {
-        self.expect(robot, keyframe, false);
+    /// After a silence the frame may be the old one or a new one. The old one is expected. A new one starts at its
+    /// origin, so this first position after the silence tells how far that is to be believed.
+    pub(super) fn resume(&mut self, robot: RobotId, keyframe: i64, position: &Vec3) {
+        let (odometry, max_jump) =
+            (&self.history.robots[robot].odometry, self.history.parameters.odometry.max_jump);
+        let before =
+            odometry.poses.samples().last().map(|it| (odometry.given_from_log * it.1).translation.vector);
+        let trust = match position.norm() - before.map_or(0.0, |it| (position - it).norm()) {
+            ..0.0 => Trust::Doubtful,
+            margin if margin > max_jump => Trust::Sure,
+            _ => Trust::Likely,
+        };
+        self.expect(robot, keyframe, trust);
         self.start_anew(robot, keyframe, keyframe);
         self.history.robots[robot].odometry.keyframes.clear();
         self.history.robots[robot].odometry.poses = Default::default();

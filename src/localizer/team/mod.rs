@@ -129,7 +129,9 @@ impl Team {
             Event::Restarted(at) => self.start_new_frame(robot, self.history.timeline.keyframe(at)),
             Event::ClockWentBack => self.start_new_frame(robot, self.history.span[1]),
             Event::Froze(at) => self.exclude_frozen(robot, self.history.timeline.keyframe(at)),
-            Event::Resumed => self.resume(robot, self.history.timeline.keyframe(stamp)),
+            Event::Resumed => {
+                self.resume(robot, self.history.timeline.keyframe(stamp), &pose.translation.vector)
+            }
             _ => {}
         }
         let (input, log) = (&mut self.inputs[robot], &mut self.history.robots[robot].odometry);
@@ -178,10 +180,14 @@ impl Team {
         // A camera that tells of no empty image may just have seen nothing.
         let measured = self.measure(self.history.span[1] - 1);
         self.track();
-        self.watch();
+        let has_failed = self.watch();
         self.map(&measured);
         self.discover_markers();
         self.smooth();
+        // What was tied to the rest only through a failed source is adrift at once.
+        if has_failed || self.history.span[1] % SURVEY_PERIOD == 0 {
+            self.survey();
+        }
         let rate = SEARCH_RATE * self.history.robots.len() as f64;
         self.search.budget = (self.search.budget + rate).min(MAX_SEARCH_WORK.max(rate));
         self.search_links();
@@ -335,12 +341,20 @@ impl Team {
         for lead in self.leads(|_| true) {
             let samples = self.groups.of_mut(lead).smooth(&self.history);
             self.learn(&samples);
-            if self.history.span[1] % SURVEY_PERIOD == 0 && self.groups.of(lead).has_graph() {
-                let fused = self.groups.of_mut(lead).fuse_landmarks(&self.history);
-                self.label(&fused, true);
-                self.groups.of(lead).lost_part().into_iter().for_each(|part| self.split(&part));
+        }
+    }
+
+    /// Fuses the landmarks that are one, and splits off the parts of a group that are out of touch.
+    fn survey(&mut self) {
+        for mut lead in self.leads(|group| group.has_graph()) {
+            let fused = self.groups.of_mut(lead).fuse_landmarks(&self.history);
+            self.label(&fused, true);
+            while let Some(part) = self.groups.of(lead).lost_part() {
+                self.split(&part);
+                lead = part.iter().find_map(|it| it.robot()).unwrap_or(lead);
             }
         }
+        (0..self.history.robots.len()).for_each(|robot| self.release_if_adrift(robot));
     }
 
     pub fn learn(&mut self, samples: &[NoiseSample]) {

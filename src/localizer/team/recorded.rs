@@ -86,7 +86,7 @@ impl Team {
             let gained = self.search_links();
             log_odds += gained;
             work -= MAX_SEARCH_WORK - self.search.budget;
-            if gained == 0.0 && !self.search.has_unseeded_runs(&self.history) {
+            if gained == 0.0 && !self.search.has_work(&self.history, &self.groups) {
                 break;
             }
         }

@@ -91,6 +91,16 @@ pub struct Seed {
     pub is_settled: bool,
 }
 
+impl Seed {
+    /// Without the groups of these robots.
+    pub fn without(mut self, groups: &Groups, left_out: &[RobotId]) -> Self {
+        let is_kept = |robot: RobotId| left_out.iter().all(|it| !groups.are_together(robot, *it));
+        self.anchors.retain(|it| is_kept(it.robot));
+        self.matches.retain(|it| is_kept(it.id.robot) && it.target.robot().is_none_or(is_kept));
+        self
+    }
+}
+
 #[derive(Debug, Clone)]
 pub struct Hypothesis {
     /// The robots of each group that take part, with the keyframe at which each was last measured or tied.
@@ -116,6 +126,8 @@ pub struct Hypothesis {
     /// How many matches it had when it was last grown, and whether a group has changed since.
     pub grown_with: usize,
     pub is_stale: bool,
+    /// The keyframe from which further groups are to be tried on it again.
+    pub next_extension: i64,
 }
 
 impl Hypothesis {
@@ -175,7 +187,9 @@ impl Hypothesis {
     /// The matches that it has picked up for a robot after a long time unseen, and that have not yet come to clear odds.
     pub fn unconfirmed_matches(&self, history: &History) -> Vec<Match> {
         let mut unconfirmed = Vec::new();
-        for robot in self.robots().filter(|_| matches!(self.basis, Basis::Sightings)) {
+        // An expected pose vouches for its matches, unless a test has just spoken against it.
+        let has_failed = self.leads().any(|it| history.robots[it].was_odometry_excluded);
+        for robot in self.robots().filter(|_| has_failed || matches!(self.basis, Basis::Sightings)) {
             let own: Vec<_> = self
                 .matches
                 .iter()
@@ -214,6 +228,10 @@ impl Hypothesis {
         self.sides.iter().flatten().map(|it| it.0)
     }
 
+    pub fn has_group_of(&self, groups: &Groups, robot: RobotId) -> bool {
+        self.leads().any(|lead| groups.are_together(lead, robot))
+    }
+
     fn side_of(&self, robot: RobotId) -> Option<usize> {
         self.sides.iter().position(|side| side.iter().any(|it| it.0 == robot))
     }
@@ -235,7 +253,7 @@ impl Hypothesis {
 
     /// Whether its uncertainty is small enough to be Gaussian.
     pub fn is_determined(&self) -> bool {
-        self.stds[0] < MAX_RELATIVE_STD * self.range && self.stds[1] < MAX_ROTATION_STD
+        self.stds[0] < MAX_RELATIVE_STD * self.range && self.has_sure_rotation()
     }
 
     /// Whether it is sure enough to become a link. In a whole recording no better data will come, and the graph is solved
@@ -245,9 +263,18 @@ impl Hypothesis {
             || history.is_whole && (self.stds[0] / self.range).max(self.stds[1]) < MAX_ROTATION_STD
     }
 
-    /// Whether it is definite enough to predict what its groups see of a further one.
+    pub fn has_sure_rotation(&self) -> bool {
+        self.stds[1] < MAX_ROTATION_STD
+    }
+
+    /// Whether it is up to date, and not clearly behind the null model.
+    pub fn is_plausible(&self) -> bool {
+        !self.is_stale && self.log_odds() > -CLEAR_ODDS
+    }
+
+    /// Whether it may be the base of a loop. Its groups have to lie as surely as those of any seed are taken to.
     pub fn is_supposable(&self) -> bool {
-        matches!(self.basis, Basis::Sightings) && !self.is_stale && self.stds[1] < MAX_ROTATION_STD
+        matches!(self.basis, Basis::Sightings) && self.is_plausible() && self.stds[1] < start::LOOSE
     }
 
     /// From the world of one of its groups to that of another, over time.

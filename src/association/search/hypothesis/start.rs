@@ -21,11 +21,11 @@ use crate::graph::factors::timing::{CAMERA_DELAY, CLOCK};
 use crate::graph::{
     Constant, Filter, Innovation, Key, LandmarkId, Linearized, RobotId, Transition, Value, frame_axes,
 };
-use crate::history::{History, Target, constant_priors, range_prior};
+use crate::history::{CameraLog, History, Target, constant_priors, range_prior};
 use crate::parameters::Motion;
 
 /// The standard deviation about a seed: in radians, as a share of the range and of an unknown scale, and in seconds.
-const LOOSE: f64 = 0.25;
+pub(super) const LOOSE: f64 = 0.25;
 /// The same for the way back from a seed that is settled. That way only chooses matches, and the way on scores them.
 const TIGHT: f64 = 0.06;
 /// The share of a scale's standard deviation that a hypothesis allows for. More would let a wrong robot's path be
@@ -63,6 +63,7 @@ impl Hypothesis {
             stds: [f64::INFINITY; 2],
             grown_with: 0,
             is_stale: false,
+            next_extension: i64::MIN,
         };
         for (side, anchor) in anchors.iter().enumerate() {
             let (group, across) = (groups.of(anchor.robot), *anchors.get(usize::from(side == 0))?);
@@ -163,9 +164,8 @@ impl Hypothesis {
                     .odometry
                     .nearest(first.keyframe)
                     .map_or_else(Rotation::identity, |it| first.frame.rotation * it.attitude);
-                let elevation =
-                    seer.camera.field.elevation_density(&attitude.inverse_transform_vector(&towards));
-                self.evidence.add(log_share_of_poses(history.motion(), range, elevation));
+                let towards = attitude.inverse_transform_vector(&towards);
+                self.evidence.add(log_share_of_poses(history.motion(), &seer.camera, range, &towards));
                 // Two groups are anchored at robots that see each other. A third may be far from the first.
                 self.tracker.reach = self.tracker.reach.max(range * f64::from(seed.anchors.len() == 2));
                 self.range = range;
@@ -297,14 +297,17 @@ fn landmarks(group: &Group, seed: &Seed, near: Vec3) -> Vec<LandmarkId> {
     all.into_iter().take(MAX_LANDMARKS).map(|it| it.1).collect()
 }
 
-/// The logarithm of the true prior's density over the loose one's. The true one is even in rotation and azimuth, and
-/// has this density in elevation.
-fn log_share_of_poses(motion: Motion, range: f64, elevation_density: f64) -> f64 {
+/// The logarithm of the true prior's density over the loose one's, for a robot in this direction from a camera's body.
+/// The true one is even in rotation. Where in its view a camera finds things says nothing of who they are, so that is
+/// as the null model has it.
+fn log_share_of_poses(motion: Motion, camera: &CameraLog, range: f64, towards: &Vec3) -> f64 {
     let width = LOOSE * TAU.sqrt();
-    let of_range =
-        Innovation { error: range.ln() - range_prior().error, ..range_prior() }.log_density() + width.ln();
-    let of_elevation = if motion == Motion::Planar { 0.0 } else { (elevation_density * width).ln() };
+    let [mean, variance] =
+        camera.conditions.log_range.unwrap_or([range_prior().error, range_prior().variance]);
+    let of_range = Innovation::heavy_tailed(range.ln() - mean, variance).log_density() + width.ln();
+    let of_elevation =
+        if motion == Motion::Planar { 0.0 } else { (camera.field.elevation_density(towards) * width).ln() };
     let of_rotation =
         if motion == Motion::Free { (width.powi(3) / (8.0 * PI * PI)).ln() } else { (width / TAU).ln() };
-    of_range + (width / TAU).ln() + of_elevation + of_rotation
+    of_range + (camera.field.azimuth_density_all_round(towards) * width).ln() + of_elevation + of_rotation
 }

@@ -17,6 +17,20 @@ const TIE_PERIOD: i64 = 20;
 const RECENT_MATCHES: usize = 64;
 
 impl Hypothesis {
+    /// The log odds at which it is given up. Each further group starts it lower, by the prior of that group's pose.
+    fn hopeless(&self) -> f64 {
+        HOPELESS * self.sides.len() as f64 / 2.0
+    }
+
+    /// Whether its log odds have fallen too far. An expectation that was in doubt takes a fault to have ended, so the
+    /// first clear sign that it went on is enough.
+    fn has_stopped_fitting(&self, history: &History, has_all_matches: bool) -> bool {
+        match self.basis {
+            Basis::Expected(_, prior) if prior <= 0.0 => self.decline() > CLEAR_ODDS,
+            _ => has_all_matches && self.decline() > 2.0 * history.threshold(),
+        }
+    }
+
     /// Sweeps back to the start of the history, and keeps the matches as far as they hold up. Returns the log odds of
     /// what lies before the earliest, or `None` if it is hopeless.
     ///
@@ -49,12 +63,13 @@ impl Hypothesis {
                 self.objects.truncate(matches);
                 self.trail.truncate(anchors);
                 self.last_measured = keyframe;
-                return (peak - penalty > HOPELESS).then_some(-penalty);
+                return (peak - penalty > self.hopeless()).then_some(-penalty);
             }
-            (self.log_odds() > if given.is_empty() { HOPELESS - CLEAR_ODDS } else { 2.0 * HOPELESS })
-                .then_some(())?;
+            (self.log_odds()
+                > if given.is_empty() { self.hopeless() - CLEAR_ODDS } else { 2.0 * self.hopeless() })
+            .then_some(())?;
         }
-        (self.log_odds() > HOPELESS && !self.matches.is_empty())
+        (self.log_odds() > self.hopeless() && !self.matches.is_empty())
             .then(|| (self.log_odds() - at_earliest).max(-penalty))
     }
 
@@ -70,8 +85,8 @@ impl Hypothesis {
             .unwrap_or(i64::MIN);
         while self.cursor < end.min(history.span[1]) {
             self.step(history, groups, &mut given);
-            let least = if given.is_empty() { HOPELESS } else { 2.0 * HOPELESS };
-            if self.log_odds() < least || self.decline() > 2.0 * history.threshold() && given.is_empty() {
+            let least = if given.is_empty() { self.hopeless() } else { 2.0 * self.hopeless() };
+            if self.log_odds() < least || self.has_stopped_fitting(history, given.is_empty()) {
                 return false;
             }
         }

@@ -14,7 +14,7 @@ use crate::history::{History, NoiseModel};
 
 /// Most robots that each is tried against: its nearest.
 const MAX_NEIGHBOURS: usize = 4;
-/// The log odds, 7 to 1, by which sightings have to raise a sure expectation. A marker in the right direction gives that.
+/// The log odds, 7 to 1, by which sightings have to raise a likely expectation. A marker in the right direction gives that.
 const CONFIRMING_ODDS: f64 = 2.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -32,8 +32,29 @@ pub struct Expectation {
     pub frames: BTreeMap<RobotId, ExpectedFrame>,
     /// Those that have not been tried yet.
     pub untried: Vec<RobotId>,
-    /// Whether it is as likely to be wrong as right.
-    pub is_doubtful: bool,
+    pub trust: Trust,
+}
+
+/// How far an expectation is believed before any sighting.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Trust {
+    /// It is as likely to be wrong as right.
+    Doubtful,
+    /// Sightings have to speak for it.
+    #[default]
+    Likely,
+    /// Its robots have to be seen, and the sightings must not speak against it.
+    Sure,
+}
+
+impl Trust {
+    fn log_odds(self, history: &History) -> f64 {
+        match self {
+            Self::Doubtful => 0.0,
+            Self::Likely => history.threshold() - CONFIRMING_ODDS,
+            Self::Sure => history.threshold() + CONFIRMING_ODDS,
+        }
+    }
 }
 
 /// A robot that was not where it was expected.
@@ -144,10 +165,7 @@ impl Expectation {
                 [position, position, position, rotation, rotation, rotation],
             );
 
-            let basis = Basis::Expected(
-                factor,
-                if self.is_doubtful { 0.0 } else { history.threshold() - CONFIRMING_ODDS },
-            );
+            let basis = Basis::Expected(factor, self.trust.log_odds(history));
             Seed {
                 anchors: anchors.into(),
                 matches: Vec::new(),

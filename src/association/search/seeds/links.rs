@@ -29,7 +29,7 @@ const MAX_PARTNERS: usize = 32;
 /// Most of those sums that take on further runs, most runs that each tries, and most that it has beside the seed's own.
 const MAX_EXTENDED: usize = 6;
 const MAX_JOINED: usize = 3;
-/// The chance that a run is of a robot which is in view. The other runs count against a pose.
+/// The chance that a run of something that moves is of a robot which is in view. The other runs count against a pose.
 const RUN_CHANCE: f64 = 0.3;
 /// Most robots that a run is tried on in depth, and most seeds that it gives: in all, and with one robot.
 const MAX_TARGETS: usize = 8;
@@ -459,7 +459,10 @@ impl<'a> Seeder<'a> {
             if other.offset(placement) > ANY_DIRECTION {
                 return 0.0;
             }
-            let (variance, chance) = (ROUGHNESS.powi(2) + other.drift, RUN_CHANCE);
+            let (variance, chance) = (
+                ROUGHNESS.powi(2) + other.drift,
+                RUN_CHANCE * (1.0 - other.run.newest(self.history).is_fixed).powi(2),
+            );
             (1.0 - chance
                 + chance * gain_of(other.run, variance, self.misfit(other, placement, variance)).exp())
             .ln()

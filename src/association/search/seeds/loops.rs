@@ -1,16 +1,18 @@
 //! Seeds that add one more group to an undecided hypothesis. A loop can decide what no single link does.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
 use super::{Run, Seeder};
 use crate::association::group::Groups;
-use crate::association::search::hypothesis::{Anchor, Hypothesis, Seed};
+use crate::association::search::hypothesis::{Anchor, Basis, Hypothesis, Seed};
+use crate::association::tracker::Match;
 use crate::graph::RobotId;
 use crate::history::History;
 
-/// Most runs that are tried against the supposed group, and most seeds that they give.
-const MAX_RUNS: usize = 8;
-const MAX_SEEDS: usize = 2;
+/// Most runs that are tried against the supposed group, and most seeds that they give: in all, and with one further group.
+const MAX_RUNS: usize = 16;
+const MAX_SEEDS: usize = 4;
+const SEEDS_OF_GROUP: usize = 2;
 
 /// The best seeds if `base` is supposed to be true.
 pub fn extensions(
@@ -54,10 +56,38 @@ pub fn extensions(
             ..seed
         })
     };
-    // The best for each other group, and of those the best few.
-    let mut places = BTreeSet::new();
+    let mut counts = BTreeMap::<usize, usize>::new();
     found.retain(|(_, seed)| {
-        seed.anchors.iter().any(|it| !is_inside(it.robot) && places.insert(groups.place(it.robot)))
+        seed.anchors.iter().find(|it| !is_inside(it.robot)).is_some_and(|further| {
+            let count = counts.entry(groups.place(further.robot)).or_default();
+            *count += 1;
+            *count <= SEEDS_OF_GROUP
+        })
     });
     found.into_iter().take(MAX_SEEDS).filter_map(extended).collect()
+}
+
+/// Both hypotheses at once, if they have just one group in common and no measurement.
+pub fn union(history: &History, groups: &Groups, base: &Hypothesis, other: &Hypothesis) -> Option<Seed> {
+    let in_base = |it: &Anchor| base.anchors().iter().find(|own| groups.are_together(own.robot, it.robot));
+    let (shared, further): (Vec<&Anchor>, Vec<_>) =
+        other.anchors().iter().partition(|it| in_base(it).is_some());
+    let [shared] = shared[..] else { return None };
+    let (own, new) = (base.seed(), other.seed());
+    let is_taken = |it: &Match| base.tracker.claims.contains_key(&it.id);
+    (matches!(other.basis, Basis::Sightings) && !new.matches.iter().any(is_taken)).then_some(())?;
+    let joint = in_base(shared)?;
+    let map = joint.placement(history, groups)?.after(&shared.placement(history, groups)?.inverse());
+    let mapped = |it: &Anchor| Anchor {
+        frame: it.frame.mapped(&map),
+        metres: it.metres * map.scale,
+        clock: it.clock + joint.clock - shared.clock,
+        ..*it
+    };
+    Some(Seed {
+        anchors: own.anchors.into_iter().chain(further.into_iter().map(mapped)).collect(),
+        matches: [own.matches, new.matches].concat(),
+        is_settled: own.is_settled && new.is_settled,
+        ..own
+    })
 }

@@ -8,9 +8,9 @@ mod radio;
 mod runs;
 mod swaps;
 
-pub use expected::{Expectation, ExpectedFrame, Misplaced};
+pub use expected::{Expectation, ExpectedFrame, Misplaced, Trust};
 pub use links::{SEEDS_OF_PAIRING, Seeder};
-pub use loops::extensions;
+pub use loops::{extensions, union};
 pub use maps::from_maps;
 pub use radio::from_radio;
 pub use runs::{Run, runs};
