@@ -205,13 +205,24 @@ fn two_publishers_on_one_odometry_topic_are_named() {
     assert!(states.iter().all(|state| flight.error(state, 1).is_none()));
 }
 
+fn without_height(number: usize, stamp: Stamp, mut pose: Pose) -> (Stamp, Pose) {
+    pose.translation.z *= f64::from(number != 1);
+    (stamp, pose)
+}
+
+#[test]
+fn a_gentle_climb_is_followed_though_the_odometry_has_no_height() {
+    Flight { odometry: without_height, seconds: 60.0, ..Flight::default() }.ends_within(0.3);
+}
+
 #[test]
 fn odometry_without_a_height_is_named_and_not_taken_for_a_tilt() {
-    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
-        pose.translation.z *= f64::from(number != 1);
-        (stamp, pose)
+    let steep = |number: usize, _: f64, mut pose: Pose| {
+        pose.translation.z *= if number == 1 { 4.0 } else { 1.0 };
+        pose
     };
-    let reason = last_reason(&Flight { odometry, seconds: 60.0, ..Flight::default() });
+    let reason =
+        last_reason(&Flight { path: steep, odometry: without_height, seconds: 60.0, ..Flight::default() });
     assert!(reason.contains("heights are left out"), "{reason}");
 }
 

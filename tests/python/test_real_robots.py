@@ -84,6 +84,10 @@ def test_mrclam_loose_detections_among_landmarks(observers, least):
         pytest.param("robot1", 100, {"shared": True, "landmarks": True}, 0.5, id="among_landmarks"),
         # Eight sightings are taken at once, all off by one error.
         pytest.param("robot4", 4, {"shared": True}, 0.65, id="shared"),
+        # The observer drifts until no few sightings can place it again.
+        pytest.param("robot1", 11, {"shared": True}, 0.65, id="adrift"),
+        # Only a loop of all five decides, and not every step towards it is a gain.
+        pytest.param("robot4", 4, {"shared": True, "landmarks": True}, 0.6, id="loop_among_landmarks"),
         # One teammate's object is taken for another's, and walks away.
         pytest.param("robot5", 5, {}, 0.35, id="one_camera"),
         # Turns start within gaps of the odometry.

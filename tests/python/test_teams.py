@@ -158,3 +158,14 @@ def test_a_mistake_is_named_and_gives_no_wrong_pose(faults, fault, advice):
     found, words = outcome(faults(fault))
     assert re.search(advice, words)
     assert found.wrong == 0
+
+
+def test_a_drone_whose_odometry_has_no_height_is_not_misplaced(inputs):
+    def write(folder):
+        inputs.generator("make_scene.py").swarm(4).write(folder, shared=False, fov=360)
+        inputs.generator("mishaps.py").no_height(folder, np.random.default_rng(4))
+
+    recording = inputs.cached("no-height", write)
+    found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    assert found.share >= 0.6
+    assert found.worst < 0.6

@@ -203,19 +203,21 @@ impl Team {
     }
 
     /// Hands a robot back to the search if it has long gone unmeasured, and is so unsure that each of its matches needs
-    /// the odds of a link. A group weighs a few keyframes at a time, and a hypothesis adds up as many as its
-    /// odometry holds together. With dead reckoning those are no more.
+    /// the odds of a link. A group weighs a few keyframes at a time, and a hypothesis adds up all that there are.
+    /// With ranges or codes, a few are enough.
     pub(super) fn release_if_adrift(&mut self, robot: RobotId) {
         let (group, now) = (self.groups.of(robot), self.history.span[1]);
         let is_overdue = |seen: Stamp| now - self.history.timeline.keyframe(seen) > MAX_UNMEASURED;
         let is_far = |other: RobotId| {
             other == robot || !group.is_in_touch(other, Target::Robot(robot), MAX_RELATIVE_STD)
         };
-        let is_steady = !self.history.robots[robot].noise.is_dead_reckoning;
-        if is_steady
-            && group.members.len() > 1
+        let has_only_bearings = |it: RobotId| {
+            let camera = &self.history.robots[it].camera;
+            !camera.has_ranges && camera.codes.is_empty()
+        };
+        if group.members.len() > 1
             && self.tally.last_seen(robot).is_some_and(is_overdue)
-            && group.robots().all(is_far)
+            && group.robots().all(|it| has_only_bearings(it) && is_far(it))
         {
             self.expect(robot, now + 1, Trust::Doubtful);
             self.split(&[Target::Robot(robot)].into());
