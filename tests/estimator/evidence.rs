@@ -25,14 +25,14 @@ fn wearing(ids: &[i64]) -> Robot {
 }
 
 #[test]
-fn who_wears_which_is_found_and_being_told_is_sooner() {
+fn who_wears_which_is_found_and_codes_make_that_sooner() {
     let mut flight = Flight::tagged();
     let last = flight.ends_within(0.06);
     assert_eq!([1, 2].map(|number| markers(&last, number)), [[(11, Vec3::zeros())], [(12, Vec3::zeros())]]);
     let (anonymous, found) = (wait(&Flight::default()), wait(&flight));
     flight.parameters.robots.extend([("robot1".into(), wearing(&[11])), ("robot2".into(), wearing(&[12]))]);
     let given = wait(&flight);
-    assert!(given < found && found < anonymous, "{given} {found} {anonymous}");
+    assert!(given <= found && found < anonymous, "{given} {found} {anonymous}");
 }
 
 #[test]

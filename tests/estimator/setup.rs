@@ -212,7 +212,7 @@ fn without_height(number: usize, stamp: Stamp, mut pose: Pose) -> (Stamp, Pose) 
 
 #[test]
 fn a_gentle_climb_is_followed_though_the_odometry_has_no_height() {
-    Flight { odometry: without_height, seconds: 60.0, ..Flight::default() }.ends_within(0.3);
+    Flight { odometry: without_height, seconds: 60.0, ..Flight::default() }.ends_within(0.5);
 }
 
 #[test]

@@ -229,8 +229,11 @@ impl Search {
             if !self.hypotheses.iter().any(is_known)
                 && let Some(mut own) = Hypothesis::grown(history, groups, &seed, &mut work)
             {
-                // It chose its matches from a rough start, so it is due to be grown anew.
-                own.grown_with = 0;
+                // It chose its matches from a rough start, so it is due to be grown anew. One camera's margin has no
+                // room for a second try.
+                if loops::can_close_loops(history, groups) {
+                    own.grown_with = 0;
+                }
                 self.keep(history, groups, own);
             }
         }
