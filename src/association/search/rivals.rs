@@ -1,5 +1,6 @@
 //! Whether a hypothesis leads the best assignment of the team's sightings that does without it.
 
+use super::SMALL_TEAM;
 use super::hypothesis::{Anchor, Basis, Hypothesis, Seed};
 use super::seeds::SEEDS_OF_PAIRING;
 use crate::association::group::Groups;
@@ -111,9 +112,21 @@ pub fn disputed<'a>(own: &'a Hypothesis, other: &'a Hypothesis) -> impl Iterator
     })
 }
 
-/// The log odds that a hypothesis needs beyond the threshold. One camera's anonymous bearings rest on the null model
-/// alone, and each run of an object starts hypotheses of its own. They share the false match rate.
+/// The log odds that a hypothesis needs beyond the threshold.
 fn margin(history: &History, own: &Hypothesis) -> f64 {
+    margin_of_one_camera(history, own).max(margin_of_large_team(history, own))
+}
+
+/// In a large team the right robot may not have been tried yet, and each camera is one more chance for a wrong one.
+fn margin_of_large_team(history: &History, own: &Hypothesis) -> f64 {
+    let is_blind_search = history.robots.len() > SMALL_TEAM && matches!(own.basis, Basis::Sightings);
+    let cameras = || history.robots.iter().filter(|it| it.camera.is_present()).count().max(1);
+    if is_blind_search { (cameras() as f64).ln() } else { 0.0 }
+}
+
+/// One camera's anonymous bearings rest on the null model alone, and each run of an object starts hypotheses of its
+/// own. They share the false match rate.
+fn margin_of_one_camera(history: &History, own: &Hypothesis) -> f64 {
     let [seer] = Vec::from_iter(own.evidence.seers.iter().copied())[..] else { return 0.0 };
     let camera = &history.robots[seer].camera;
     let is_anonymous =

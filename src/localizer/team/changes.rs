@@ -204,7 +204,7 @@ impl Team {
 
     /// Hands a robot back to the search if it has long gone unmeasured, and is so unsure that each of its matches needs
     /// the odds of a link. A group weighs a few keyframes at a time, and a hypothesis adds up all that there are.
-    /// With ranges or codes, a few are enough.
+    /// With ranges or codes a few are enough, and with one camera the search needs more than the group does.
     pub(super) fn release_if_adrift(&mut self, robot: RobotId) {
         let (group, now) = (self.groups.of(robot), self.history.span[1]);
         let is_overdue = |seen: Stamp| now - self.history.timeline.keyframe(seen) > MAX_UNMEASURED;
@@ -215,8 +215,9 @@ impl Team {
             let camera = &self.history.robots[it].camera;
             !camera.has_ranges && camera.codes.is_empty()
         };
-        if group.members.len() > 1
-            && self.tally.last_seen(robot).is_some_and(is_overdue)
+        let cameras = group.robots().filter(|it| self.history.robots[*it].camera.is_present());
+        if self.tally.last_seen(robot).is_some_and(is_overdue)
+            && cameras.count() > 1
             && group.robots().all(|it| has_only_bearings(it) && is_far(it))
         {
             self.expect(robot, now + 1, Trust::Doubtful);
