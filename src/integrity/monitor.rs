@@ -145,7 +145,6 @@ impl Monitor {
             if is_tied && self_placed.contains(&to) {
                 sum.of_misses = 0.0;
             }
-
             if is_tied && !checks.contains_key(channel) {
                 [sum.of_misfits, sum.of_misses] =
                     [sum.of_misfits, sum.of_misses].map(|it| (it - UNNOTICED).max(0.0));

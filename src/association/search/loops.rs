@@ -7,7 +7,7 @@ use std::collections::BTreeSet;
 
 use super::hypothesis::{Hypothesis, Seed};
 use super::seeds::{self, Run};
-use super::{GROWTH, SMALL_TEAM, Search, rivals};
+use super::{SMALL_TEAM, Search, rivals};
 use crate::association::group::{Group, Groups};
 use crate::history::History;
 use crate::statistics::CLEAR_ODDS;
@@ -30,13 +30,12 @@ impl Search {
     /// Extends hypotheses as far as the budget goes, or until it is the turn of the runs. Returns whether it has
     /// extended any.
     pub(super) fn close_loops(&mut self, history: &History, groups: &Groups, runs: &[Run]) -> bool {
-        let (now, mut has_extended) = (history.span[1], false);
+        let mut has_extended = false;
         while self.budget > 0.0
             && (self.lead_of_runs > 0.0 || !has_extended)
             && let Some(place) = self.next_base(history, groups)
         {
-            let interval = ((now - self.changed_at) as f64 * (GROWTH - 1.0) / 2.0) as i64;
-            self.hypotheses[place].next_extension = now + interval.clamp(1, LONGEST_INTERVAL);
+            self.hypotheses[place].next_extension = self.next_try(history, LONGEST_INTERVAL);
             let work = self.extend_loop(history, groups, runs, &self.hypotheses[place].clone());
             self.budget -= work;
             self.lead_of_runs -= work;

@@ -243,13 +243,19 @@ impl Search {
     /// Whether seeds of a kind are due. They are tried at longer and longer intervals since the groups last changed.
     fn is_due(&mut self, history: &History, occasion: Occasion, ends: [RobotId; 2]) -> bool {
         const LONGEST_INTERVAL: i64 = 20;
-        let (now, next) = (history.span[1], self.due.entry((occasion, ends)).or_insert(i64::MIN));
-        let is_due = self.budget > 0.0 && now >= *next;
+        let later = self.next_try(history, LONGEST_INTERVAL);
+        let next = self.due.entry((occasion, ends)).or_insert(i64::MIN);
+        let is_due = self.budget > 0.0 && history.span[1] >= *next;
         if is_due {
-            *next = now
-                + (((now - self.changed_at) as f64 * (GROWTH - 1.0) / 2.0) as i64).clamp(1, LONGEST_INTERVAL);
+            *next = later;
         }
         is_due
+    }
+
+    /// When to repeat what is tried now: the longer since the groups last changed, the later, up to so many keyframes.
+    fn next_try(&self, history: &History, longest: i64) -> i64 {
+        let now = history.span[1];
+        now + (((now - self.changed_at) as f64 * (GROWTH - 1.0) / 2.0) as i64).clamp(1, longest)
     }
 
     fn seed_without_runs(&mut self, history: &History, groups: &Groups) {

@@ -29,7 +29,6 @@ impl Case {
     pub fn new(history: &History, robots: &[RobotId]) -> Option<Self> {
         let (own, mounting) = (&history.robots[OBSERVER], history.robots[OBSERVER].camera.body_from_camera);
         let chosen: Vec<_> = own.camera.measurements.iter().filter(|it| it.robot().is_none()).collect();
-
         let keyframes =
             chosen.chunk_by(|a, b| a.keyframe == b.keyframe).filter(|it| it.iter().copied().any(is_moving));
         let first = keyframes.rev().take(KEYFRAMES).last()?[0];

@@ -73,10 +73,10 @@ pub fn union(history: &History, groups: &Groups, base: &Hypothesis, other: &Hypo
     let (shared, further): (Vec<&Anchor>, Vec<_>) =
         other.anchors().iter().partition(|it| in_base(it).is_some());
     let [shared] = shared[..] else { return None };
-    let (own, new) = (base.seed(), other.seed());
+    let new = matches!(other.basis, Basis::Sightings).then(|| other.seed())?;
     let is_taken = |it: &Match| base.tracker.claims.contains_key(&it.id);
-    (matches!(other.basis, Basis::Sightings) && !new.matches.iter().any(is_taken)).then_some(())?;
-    let joint = in_base(shared)?;
+    (!new.matches.iter().any(is_taken)).then_some(())?;
+    let (own, joint) = (base.seed(), in_base(shared)?);
     let map = joint.placement(history, groups)?.after(&shared.placement(history, groups)?.inverse());
     let mapped = |it: &Anchor| Anchor {
         frame: it.frame.mapped(&map),
