@@ -7,10 +7,6 @@ use mutual_localization::node::{Crash, run};
 /// `EX_SOFTWARE` of sysexits.h. The launch file tells it from 1, after which a respawn is of no use.
 const CRASHED: u8 = 70;
 
-/// The estimator makes many small allocations, which take a tenth of its time with the system's allocator.
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
-
 #[tokio::main(flavor = "current_thread")]
 async fn main() -> ExitCode {
     match run().await {
