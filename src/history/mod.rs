@@ -3,6 +3,7 @@
 mod camera;
 mod factors;
 mod field_of_view;
+mod latency;
 mod markers;
 mod odometry;
 mod priors;
@@ -15,6 +16,7 @@ pub use camera::{
 };
 pub use factors::{FactorSource, NoiseModel};
 pub use field_of_view::FieldOfView;
+pub use latency::{Deadline, Latency};
 pub use odometry::{ENU_FROM_NED, KEYFRAME_PERIOD, Kinematics, OdometryLog, Timeline};
 pub use priors::{SIDE_PLACE, UNKNOWN_PLACE, UNKNOWN_SCALE, constant_priors, range_prior};
 pub use radio::{RadioLog, RadioMeasurement};
@@ -119,7 +121,8 @@ impl History {
     /// The last keyframe of which all that a robot measures has come.
     pub fn complete_until(&self, robot: RobotId) -> i64 {
         let has_camera = !self.robots[robot].camera.looks.is_empty();
-        self.heard_until(robot).min(if has_camera { self.looked_until(robot) } else { i64::MAX })
+        let looked = if has_camera { self.looked_until(robot) } else { i64::MAX };
+        self.heard_until(robot).min(looked).min(self.radio.ranged_until(robot))
     }
 
     /// The rotation from the second robot's log to the first's, if the frames that they are given in share a heading.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Timeline;
+use super::{Deadline, KEYFRAME_PERIOD, Latency, Timeline};
 use crate::geometry::Stamp;
 use crate::graph::RobotId;
 use crate::observations::Range;
@@ -26,6 +26,8 @@ pub struct RadioLog {
     /// Ranges whose keyframe has not ended, by stamp and then from whom to whom.
     waiting: BTreeMap<(Stamp, [RobotId; 2]), Range>,
     measurements: BTreeMap<(i64, [RobotId; 2]), RadioMeasurement>,
+    /// For each robot that measures: how late its ranges come, and the last keyframe that has been closed.
+    measurers: BTreeMap<RobotId, (Latency, i64)>,
     /// The robots that have a radio.
     pub carriers: BTreeSet<RobotId>,
 }
@@ -34,6 +36,8 @@ impl RadioLog {
     pub fn add(&mut self, stamp: Stamp, pair: [RobotId; 2], range: Range) {
         self.waiting.insert((stamp, pair), range);
         self.carriers.extend(pair);
+        // The first half of a keyframe's ranges will do, so a short delay costs no time.
+        self.measurers.entry(pair[0]).or_default().0.note(stamp.offset_by(KEYFRAME_PERIOD / 2.0));
     }
 
     /// Drops the newest ranges that wait, beyond so many.
@@ -43,17 +47,28 @@ impl RadioLog {
         }
     }
 
-    /// Makes the measurements up to a keyframe, and returns the new ones' keys in order.
-    pub fn close_keyframes(&mut self, timeline: Timeline, last: i64) -> Vec<(i64, [RobotId; 2])> {
-        let mut due = BTreeMap::<_, Vec<_>>::new();
-        while let Some(entry) = self.waiting.first_entry().filter(|it| timeline.keyframe(it.key().0) <= last)
-        {
-            let ((stamp, pair), range) = entry.remove_entry();
-            due.entry((timeline.keyframe(stamp), pair)).or_default().push((stamp, range));
+    /// Makes the measurements of the keyframes for which no more ranges are waited.
+    pub fn close_keyframes(&mut self, timeline: Timeline, deadline: Deadline) {
+        for (latency, closed) in self.measurers.values_mut() {
+            *closed = latency.overdue(timeline, deadline);
         }
-        due.retain(|key, _| !self.measurements.contains_key(key));
-        self.measurements.extend(due.iter().map(|(key, ranges)| (*key, clear_mean(ranges))));
-        due.into_keys().collect()
+        let (measurers, mut due) = (&self.measurers, BTreeMap::<_, Vec<_>>::new());
+        self.waiting.retain(|&(stamp, pair), range| {
+            let keyframe = timeline.keyframe(stamp);
+            let is_open = keyframe > measurers[&pair[0]].1;
+            if !is_open {
+                due.entry((keyframe, pair)).or_default().push((stamp, *range));
+            }
+            is_open
+        });
+        for (key, ranges) in due {
+            self.measurements.entry(key).or_insert_with(|| clear_mean(&ranges));
+        }
+    }
+
+    /// The last keyframe of which all of a robot's ranges have come.
+    pub fn ranged_until(&self, robot: RobotId) -> i64 {
+        self.measurers.get(&robot).map_or(i64::MAX, |it| it.1)
     }
 
     pub fn get(&self, keyframe: i64, pair: [RobotId; 2]) -> Option<&RadioMeasurement> {
@@ -99,7 +114,8 @@ mod tests {
         for (time, metres) in [(0.1, 3.0), (0.2, 4.2), (0.3, 3.1), (0.3, 3.1), (0.6, 3.2)] {
             log.add(Stamp::from_seconds(time), [1, 0], Range::new(metres, None));
         }
-        assert_eq!(log.close_keyframes(Timeline::default(), 0), [(0, [1, 0])]);
+        log.close_keyframes(Timeline::default(), Deadline { due: 0, oldest_open: 0 });
+        assert!(log.get(1, [1, 0]).is_none());
         let mean = log.between(0, [0, 1]).unwrap();
         assert_eq!(mean.stamp, Stamp::from_seconds(0.2));
         assert!((mean.metres - 3.05).abs() < 1e-12 && (mean.variance - 0.005).abs() < 1e-12);

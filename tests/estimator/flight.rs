@@ -30,6 +30,8 @@ pub struct Flight {
     pub is_shared: bool,
     /// Seconds by which the teammates' odometry arrives late.
     pub latency: f64,
+    /// And by which all sightings and radio ranges do.
+    pub sensor_latency: f64,
     /// Changes where a robot truly is at a time.
     pub path: fn(usize, f64, Pose) -> Pose,
     /// Changes a robot's odometry.
@@ -54,6 +56,7 @@ impl Default for Flight {
             has_tracks: false,
             is_shared: false,
             latency: 0.0,
+            sensor_latency: 0.0,
             path: |_, _, pose| pose,
             odometry: |_, stamp, pose| (stamp, pose),
             camera: |_, bearing| Some(bearing),
@@ -153,14 +156,22 @@ impl Flight {
                 let Some(step) = step.checked_sub((20.0 * self.latency) as usize) else { continue };
                 localizer.add_teammate_pose(name, path.samples()[step].0, path.samples()[step].1).unwrap();
             }
+            let Some(step) = step.checked_sub((20.0 * self.sensor_latency) as usize) else {
+                after(now.seconds(), &mut localizer);
+                continue;
+            };
+            let taken = data.observer.samples()[step].0;
             for (name, all) in &data.teammate_bearings {
-                let frame = Vec::from_iter(all.iter().filter(|it| it.stamp == now).copied());
-                frame.first().into_iter().for_each(|_| localizer.add_frame(Some(name), now, &frame).unwrap());
+                let frame = Vec::from_iter(all.iter().filter(|it| it.stamp == taken).copied());
+                frame
+                    .first()
+                    .into_iter()
+                    .for_each(|_| localizer.add_frame(Some(name), taken, &frame).unwrap());
             }
             let frame: Vec<_> =
-                std::iter::from_fn(|| bearings.next_if(|it| it.stamp <= now)).copied().collect();
+                std::iter::from_fn(|| bearings.next_if(|it| it.stamp <= taken)).copied().collect();
             localizer.add_bearings(&frame).unwrap();
-            std::iter::from_fn(|| radio.next_if(|it| it.stamp <= now))
+            std::iter::from_fn(|| radio.next_if(|it| it.stamp <= taken))
                 .for_each(|it| localizer.add_radio_range(it).unwrap());
             after(now.seconds(), &mut localizer);
         }

@@ -87,15 +87,28 @@ fn a_ground_robot_on_a_ramp_keeps_its_poses_under_the_planar_model() {
 }
 
 #[test]
-fn odometry_that_arrives_late_does_not_starve_the_tracking() {
-    let sightings = |latency: f64| {
-        let mut flight = Flight { latency, ..Flight::default() };
-        flight.parameters.odometry.max_gap = 2.5;
+fn what_arrives_late_does_not_starve_the_tracking() {
+    let sightings = |[latency, sensor_latency]: [f64; 2]| {
+        let flight = Flight { latency, sensor_latency, is_shared: true, ..Flight::default() };
         flight.ends_within(0.1).teammates[&robot(1)].estimate().unwrap().sightings as f64
     };
-    let on_time = sightings(0.0);
-    for latency in [1.25, 1.6, 2.0] {
-        // Only the frames that still wait for their poses are missing.
-        assert!(sightings(latency) >= on_time - 10.0 * (latency + 1.0), "{latency}");
+    let on_time = sightings([0.0; 2]);
+    for latencies in [[1.25, 0.0], [1.6, 0.0], [2.0, 0.0], [0.0, 0.7], [0.0, 1.25], [0.0, 2.0], [1.5, 1.6]] {
+        // Four lines of sight have robot1, at 10 Hz. The first frames may be missed, and the last still wait.
+        let missing = 40.0 * (f64::max(latencies[0], latencies[1]) + 1.5);
+        assert!(
+            sightings(latencies) >= on_time - missing,
+            "{latencies:?}: {} of {on_time}",
+            sightings(latencies)
+        );
+    }
+}
+
+#[test]
+fn radio_ranges_that_arrive_late_are_used() {
+    for sensor_latency in [0.0, 0.6, 1.5] {
+        // Only the radios show the size of a formation.
+        Flight { sensor_latency, has_radio: true, is_formation: true, is_shared: true, ..Flight::default() }
+            .ends_within(0.35);
     }
 }

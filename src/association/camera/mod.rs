@@ -18,8 +18,8 @@ use tracklets::Linker;
 use crate::geometry::{Stamp, Vec3};
 use crate::graph::factors::odometry::{Drift, Keyframe};
 use crate::history::{
-    Arrival, CameraLog, DEAD_RECKONING_DRIFT, EXACT_DRIFT, Look, OdometryLog, Timeline, USUAL_DRIFT,
-    range_prior,
+    Arrival, CameraLog, DEAD_RECKONING_DRIFT, Deadline, EXACT_DRIFT, Latency, Look, OdometryLog, Timeline,
+    USUAL_DRIFT, range_prior,
 };
 use crate::observations::Bearing;
 use crate::parameters::{Motion, Parameters};
@@ -43,6 +43,7 @@ const RELEARNING: f64 = 0.1;
 pub struct CameraFrontEnd {
     pub waiting: FrameQueue,
     last_linked: Option<Stamp>,
+    latency: Latency,
     /// How many frames have come before any was linked.
     unused_frames: usize,
     /// How many detections were left out of frames that had too many.
@@ -75,6 +76,7 @@ impl CameraFrontEnd {
         Self {
             waiting: FrameQueue::new(parameters.window.max_rate),
             last_linked: None,
+            latency: Latency::default(),
             unused_frames: 0,
             dropped: 0,
             linker: Linker::new(noise, level_only),
@@ -96,6 +98,7 @@ impl CameraFrontEnd {
             log.reports_empty_frames |= bearings.is_empty();
             self.unused_frames += usize::from(self.last_linked.is_none());
             self.waiting.add(stamp, bearings);
+            self.latency.note(stamp);
         }
     }
 
@@ -104,14 +107,15 @@ impl CameraFrontEnd {
         self.backgrounds.last().map_or(USUAL_DRIFT, |background| background.conditions.drift)
     }
 
-    /// Turns the frames of every keyframe that is complete into measurements. Up to `overdue` all are taken to be.
+    /// Turns the frames of every keyframe that is complete or overdue into measurements.
     pub fn close_keyframes(
         &mut self,
         log: &mut CameraLog,
         odometry: &OdometryLog,
         timeline: Timeline,
-        overdue: i64,
+        deadline: Deadline,
     ) {
+        let overdue = self.latency.overdue(timeline, deadline);
         let Some((_, newest_pose)) = odometry.poses.span() else { return };
         let [newest, before] = [0, 1].map(|age| self.waiting.iter().nth_back(age).map(|frame| frame.0));
         let period = newest
@@ -122,7 +126,8 @@ impl CameraFrontEnd {
             newest.map_or(overdue, |it| overdue.max(timeline.keyframe(it.offset_by(1.01 * period)) - 1));
         // A frame has to wait for the pose after it.
         let unplaced = self.waiting.iter().map(|frame| frame.0).find(|stamp| *stamp > newest_pose);
-        let complete = unplaced.map_or(complete, |it| complete.min(overdue.max(timeline.keyframe(it) - 1)));
+        let complete =
+            unplaced.map_or(complete, |it| complete.min(deadline.oldest_open.max(timeline.keyframe(it)) - 1));
         let first_waiting = || Some(timeline.keyframe(self.waiting.iter().next()?.0));
         let Some(next) = log.looks.back().map(|look| look.keyframe + 1).or_else(first_waiting) else {
             return;

@@ -11,11 +11,12 @@ use crate::statistics::GATE;
 /// Most radio ranges that one robot adds to its group in a keyframe: the shortest. Four fix a point.
 const MAX_RANGES: usize = 4;
 
-/// For each robot, the last keyframe that its camera has closed, and the last that its odometry covers.
+/// For each robot, the last keyframe that its camera has closed, that its odometry covers, and that has its ranges.
 #[derive(Debug, Clone, Default)]
 pub struct Frontier {
     pub looked: Vec<i64>,
     pub heard: Vec<i64>,
+    pub ranged: Vec<i64>,
 }
 
 /// What a group has made of the new measurements, and how well it had predicted them.
@@ -39,7 +40,7 @@ impl Group {
         let oldest = history.span[1] - history.patience();
         let first = self
             .robots()
-            .map(|it| before.looked[it].min(before.heard[it]).max(oldest))
+            .map(|it| before.looked[it].min(before.ranged[it]).max(oldest))
             .min()
             .unwrap_or(oldest)
             + 1;
@@ -53,7 +54,8 @@ impl Group {
             let mut constraints: Vec<_> =
                 observed.matches[taken..].iter().map(|it| Constraint::sighting(history, *it)).collect();
             let strayed: Vec<_> = observed.predictions.drain(tested..).map(|it| it.0).collect();
-            let is_due = |pair: &[RobotId; 2], at: &Frontier| pair.iter().all(|it| at.heard[*it] >= keyframe);
+            let is_due =
+                |&[from, to]: &[RobotId; 2], at: &Frontier| at.ranged[from].min(at.heard[to]) >= keyframe;
             let ranges =
                 self.shortest_ranges(history, keyframe, |pair| is_due(pair, after) && !is_due(pair, before));
             let (unused, used): (Vec<_>, Vec<_>) = ranges.into_iter().partition(|it| {

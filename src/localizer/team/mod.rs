@@ -16,8 +16,8 @@ use crate::association::search::{Expectation, ExpectedFrame, Misplaced, Search};
 use crate::geometry::{Pose, Rotation, Similarity, Stamp, Vec3};
 use crate::graph::{LandmarkId, RobotId};
 use crate::history::{
-    DEAD_RECKONING_DRIFT, History, KEYFRAME_PERIOD, MeasurementId, NoiseModel, OBSERVER, RobotLog, SURE_CODE,
-    USUAL_DRIFT,
+    DEAD_RECKONING_DRIFT, Deadline, History, KEYFRAME_PERIOD, MeasurementId, NoiseModel, OBSERVER, RobotLog,
+    SURE_CODE, USUAL_DRIFT,
 };
 use crate::integrity::Monitor;
 use crate::observations::{Bearing, StatedVariance};
@@ -177,8 +177,10 @@ impl Team {
     /// Takes all the keyframes that have ended by this stamp.
     pub fn step(&mut self, now: Stamp) {
         self.history.span[1] = self.history.timeline.keyframe(now) - 1;
-        // A camera that tells of no empty image may just have seen nothing.
-        let measured = self.measure(self.history.span[1] - 1);
+        // The groups still take a keyframe that is closed in the step after this.
+        let (ended, oldest_open) = (self.history.span[1], self.history.span[1] - self.history.patience() + 2);
+        // A camera that tells of no empty image may just have seen nothing, so it is given one keyframe more.
+        let measured = self.measure([ended - 1, ended].map(|due| Deadline { due, oldest_open }));
         self.track();
         let has_failed = self.watch();
         self.map(&measured);
@@ -195,16 +197,16 @@ impl Team {
     }
 
     /// Closes the keyframes of odometry, cameras and radios. Returns the new measurements.
-    /// Up to `overdue`, no more frames are waited for.
-    fn measure(&mut self, overdue: i64) -> Vec<MeasurementId> {
-        let (History { robots, radio, timeline, span, .. }, mut measured) = (&mut self.history, Vec::new());
+    fn measure(&mut self, [of_cameras, of_radios]: [Deadline; 2]) -> Vec<MeasurementId> {
+        let (History { robots, radio, timeline, .. }, mut measured) = (&mut self.history, Vec::new());
         for (robot, (own, input)) in robots.iter_mut().zip(&mut self.inputs).enumerate() {
             let first = own.camera.end();
             own.odometry.extend_keyframes(*timeline);
-            input.camera.close_keyframes(&mut own.camera, &own.odometry, *timeline, overdue);
+
+            input.camera.close_keyframes(&mut own.camera, &own.odometry, *timeline, of_cameras);
             measured.extend((first..own.camera.end()).map(|index| MeasurementId { robot, index }));
         }
-        radio.close_keyframes(*timeline, span[1]);
+        radio.close_keyframes(*timeline, of_radios);
         let [single, multiple] =
             [0, 1].map(|shape| self.inputs.iter().map(|it| it.camera.shapes[shape]).sum::<f64>());
         self.inputs
@@ -250,11 +252,17 @@ impl Team {
         let robots = 0..self.history.robots.len();
         let frontier = Frontier {
             looked: robots.clone().map(|it| self.history.looked_until(it)).collect(),
-            heard: robots.map(|it| self.history.heard_until(it)).collect(),
+            heard: robots.clone().map(|it| self.history.heard_until(it)).collect(),
+            ranged: robots
+                .map(|it| self.history.radio.ranged_until(it).min(self.history.heard_until(it)))
+                .collect(),
         };
         let mut before = std::mem::replace(&mut self.frontier, frontier);
-        before.looked.resize(self.history.robots.len(), i64::MIN / 2);
-        before.heard.resize(self.history.robots.len(), i64::MIN / 2);
+        for keyframes in [&mut before.looked, &mut before.heard, &mut before.ranged] {
+            keyframes.resize(self.history.robots.len(), i64::MIN / 2);
+        }
+        // A radio that has just turned out to be late does not give its keyframes twice.
+        self.frontier.ranged.iter_mut().zip(&before.ranged).for_each(|(now, then)| *now = (*now).max(*then));
         let (mut checked, mut doubts) = (Vec::new(), Vec::new());
         for lead in self.leads(|group| group.has_graph()) {
             let mut observed = self.groups.of_mut(lead).track(&self.history, [&before, &self.frontier]);

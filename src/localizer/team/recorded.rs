@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::{MAX_SEARCH_WORK, SEARCH_RATE, Team};
 use crate::association::group::{Constraint, Measured};
 use crate::association::search::Hypothesis;
-use crate::history::OBSERVER;
+use crate::history::{Deadline, OBSERVER};
 use crate::localizer::checks::check_radio_range;
 use crate::observations::{Bearing, Observations};
 use crate::parameters::Parameters;
@@ -58,7 +58,7 @@ impl Team {
         if let Some((start, end)) = observations.observer.span() {
             team.history.timeline.start = start;
             team.history.span[1] = team.history.timeline.keyframe(end);
-            team.measure(team.history.span[1]);
+            team.measure([Deadline { due: team.history.span[1], oldest_open: team.history.span[1] + 1 }; 2]);
             team.inputs
                 .iter_mut()
                 .zip(&mut team.history.robots)
