@@ -100,6 +100,13 @@ impl Filter {
         }
     }
 
+    /// Lets a frame's position and its rotation wander, by these variances for each axis.
+    pub fn diffuse(&mut self, key: Key, variances: [f64; 2]) {
+        for (axis, column) in self.values.get(key).into_iter().flat_map(|it| it.columns()) {
+            self.covariance[(column, column)] += variances[axis / 3];
+        }
+    }
+
     /// Adds the covariance times a row of a Jacobian to `out`.
     fn times_row(&self, factor: &Linearized, row: usize, out: &mut [f64]) {
         let size = self.step.len();

@@ -67,6 +67,24 @@ impl OdometryLog {
         self.keyframes.last().is_some_and(|it| it.position.z == 0.0 && it.distance > 0.0)
     }
 
+    /// The variance per axis by which the newest positions scatter about a smooth path, in m².
+    pub fn jitter(&self) -> Option<f64> {
+        const POSES: usize = 16;
+        // The fourth divided difference leaves nothing of a cubic path.
+        let variance = |five: &[(Stamp, Pose)]| {
+            let weight = |own: &Stamp| {
+                five.iter()
+                    .filter(|it| it.0 != *own)
+                    .map(|it| own.seconds_since(it.0).recip())
+                    .product::<f64>()
+            };
+            let difference: Vec3 = five.iter().map(|it| it.1.translation.vector * weight(&it.0)).sum();
+            difference.norm_squared() / (3.0 * five.iter().map(|it| weight(&it.0).powi(2)).sum::<f64>())
+        };
+        let newest = self.poses.samples().last_chunk::<POSES>()?.windows(5);
+        Some(newest.clone().map(variance).sum::<f64>() / newest.count() as f64)
+    }
+
     /// Adds the keyframes that the poses now cover.
     pub fn extend_keyframes(&mut self, timeline: Timeline) {
         let Some((start, _)) = self.poses.span() else { return };

@@ -1,8 +1,12 @@
 //! Follows the observer's images between two updates, so that a transform need not wait for its keyframe to end.
 
+use std::collections::BTreeMap;
+
 use crate::association::camera::{CameraFrontEnd, Reading, measurement, merge_close};
 use crate::association::tracker::Tracker;
 use crate::geometry::Stamp;
+use crate::graph::factors::sighting::Seen;
+use crate::graph::factors::timing::Stamped;
 use crate::graph::{Innovation, Key, Linearized, RobotId};
 use crate::history::{History, OBSERVER, Target};
 use crate::solution::{Solution, Verdict};
@@ -19,6 +23,10 @@ pub struct Preview {
     /// The frames of the robots that the observer has seen, with all constants held.
     moved: Tracker,
     last_frame: Option<Stamp>,
+    /// The variances by which each of those frames has drifted up to that image.
+    drifted: BTreeMap<RobotId, [f64; 2]>,
+    /// Of each odometry, in m²: the stated one, unless its poses are smoother than that.
+    jitters: BTreeMap<RobotId, f64>,
 }
 
 impl Preview {
@@ -31,7 +39,13 @@ impl Preview {
             |key| matches!(key, Key::Frame(robot, _) if is_seen(robot)),
             |key| matches!(key, Key::Constant(robot, _) if is_seen(robot)),
         );
-        Self { moved: Tracker::new(filter, 1, updated.noise, true), updated, last_frame: None }
+        let moved = Tracker::new(filter, 1, updated.noise, true);
+        let stated = history.parameters.odometry.jitter.powi(2);
+        let jitter = |robot: &RobotId| {
+            (*robot, history.robots[*robot].odometry.jitter().map_or(stated, |it| it.min(stated)))
+        };
+        let jitters = moved.keyframes.keys().map(jitter).collect();
+        Self { moved, updated, last_frame: None, drifted: BTreeMap::new(), jitters }
     }
 
     /// Takes the frames that the odometry has reached. Returns the robots that they have moved.
@@ -46,6 +60,7 @@ impl Preview {
         for (stamp, bearings) in Vec::from_iter(newer).into_iter().rev() {
             let Some(pose) = own.odometry.pose(*stamp, &mut 0) else { break };
             self.last_frame = Some(*stamp);
+            self.drift_until(history, *stamp);
             let robots = self.moved.keyframes.keys().copied().filter(|it| *it != OBSERVER);
             let keyframe = |robot: RobotId| self.moved.keyframes[&robot];
             let frame = self.moved.filter.mean(Key::Frame(OBSERVER, keyframe(OBSERVER)));
@@ -65,32 +80,10 @@ impl Preview {
                 .take(2 * expected.len() + 16)
                 .map(|it| Reading::new(*stamp, it, &pose, &own.camera.field.middle()));
             for (index, reading) in merge_close(readings, camera.resolution()).into_iter().enumerate() {
-                let Some(single) = measurement(&[reading], keyframe(OBSERVER), camera.noise(), &own.odometry)
-                else {
-                    continue;
-                };
-                for &(robot, _) in expected.iter().filter(|it| it.1.dot(&reading.direction) > 0.9) {
-                    let codes = &history.robots[robot].markers.codes;
-                    let factor = self.moved.with_factors(history, |it| {
-                        Some(Linearized::of(
-                            &it.sighting_of(OBSERVER, &single, Target::Robot(robot))?,
-                            it.values,
-                        ))
-                    });
-                    let Some(factor) = factor.filter(|_| {
-                        reading.code.is_none_or(|code| codes.is_empty() || codes.contains(&code))
-                    }) else {
-                        continue;
-                    };
-                    let innovations: Vec<_> = (0..factor.residuals.len())
-                        .map(|row| self.moved.filter.innovation(&factor, row))
-                        .collect();
-                    if innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
-                        && innovations[0].variance < SURE * SURE * factor.residuals[0].variance
-                    {
-                        matches.push((robot, index, factor));
-                    }
-                }
+                let near = expected.iter().filter(|it| it.1.dot(&reading.direction) > 0.9);
+                matches.extend(near.filter_map(|&(robot, _)| {
+                    Some((robot, index, self.sighting(history, camera, &reading, robot)?))
+                }));
             }
             let is_alone = |own: &&(RobotId, usize, Linearized)| {
                 matches.iter().filter(|it| it.0 == own.0 || it.1 == own.1).count() == 1
@@ -102,6 +95,48 @@ impl Preview {
         seen.sort_unstable();
         seen.dedup();
         seen
+    }
+
+    /// The factor of a detection as one of this robot, if it fits that.
+    fn sighting(
+        &self,
+        history: &History,
+        camera: &CameraFrontEnd,
+        reading: &Reading,
+        robot: RobotId,
+    ) -> Option<Linearized> {
+        let (codes, filter) = (&history.robots[robot].markers.codes, &self.moved.filter);
+        reading.code.is_none_or(|code| codes.is_empty() || codes.contains(&code)).then_some(())?;
+        let odometry = &history.robots[OBSERVER].odometry;
+        let single = measurement(&[*reading], self.moved.keyframes[&OBSERVER], camera.noise(), odometry)?;
+        let mut factor =
+            self.moved.with_factors(history, |it| it.sighting_of(OBSERVER, &single, Target::Robot(robot)))?;
+        let gated = Linearized::of(&factor, &filter.values);
+        let innovations =
+            Vec::from_iter((0..gated.residuals.len()).map(|row| filter.innovation(&gated, row)));
+        let is_sure = innovations[0].variance < SURE * SURE * gated.residuals[0].variance;
+        (is_sure && innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE).then_some(())?;
+
+        // The frames have the drift already, and an error that lasts is the same in the last image and in this.
+        if let Seen::Marker(body, ..) = &mut factor.seen {
+            (factor.seer.drift, body.drift) = Default::default();
+        }
+        (factor.range, factor.jitter) =
+            (reading.range, (self.jitters[&OBSERVER] + self.jitters[&robot]) / 2.0);
+        Some(Linearized::of(&factor, &filter.values))
+    }
+
+    /// Lets the frames drift up to an image, so that the newest images count most.
+    fn drift_until(&mut self, history: &History, stamp: Stamp) {
+        for (&robot, &keyframe) in &self.moved.keyframes {
+            let body = self
+                .updated
+                .with_factors(history, |it| it.body(robot, Stamped::ByCamera(OBSERVER), stamp, 0.0));
+            let Some(body) = body else { continue };
+            let before = self.drifted.insert(robot, body.drift).unwrap_or_default();
+            let added = [0, 1].map(|part| (body.drift[part] - before[part]).max(0.0));
+            self.moved.filter.diffuse(Key::Frame(robot, keyframe), added);
+        }
     }
 
     /// Gives a localized teammate its frame as of the newest poses. Returns whether it is localized.

@@ -72,7 +72,10 @@ impl Square {
         let [first, second] = [0, 1].map(|it| across.column(it) + centre * (along * shortened[it]));
         let axes = [first + second, first - second].map(|axis| axis.normalize());
         let corners = Corners { centre, rays: [d, a, b, c].map(|it| (it + centre).normalize()), noise };
-        Some((range, corners.orientation(axes, 2.0 * metres / size.edge)))
+        // The fit has the shortened direction too, which perspective makes useful close by.
+        let fit = corners.pose(axes, 2.0 * metres / size.edge);
+        let fitted = fit.map(|(distance, _)| Range::new(distance * size.edge / 2.0, Some(std)));
+        Some((fitted.filter(Range::is_valid).unwrap_or(range), fit.map(|it| it.1)))
     }
 
     /// The standard deviation of a ray near the centre along `axis`, for one pixel of noise.

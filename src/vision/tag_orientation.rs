@@ -1,4 +1,4 @@
-//! How a square tag is turned: the pose that fits the rays to its corners, from each of its two mirror solutions.
+//! How a square tag lies: the pose that fits the rays to its corners, from each of its two mirror solutions.
 
 use nalgebra::{Matrix3, Matrix6, Rotation3, Vector6};
 
@@ -23,6 +23,7 @@ pub(super) struct Corners {
 
 struct Fit {
     rotation: Rotation,
+    distance: f64,
     chi_squared: f64,
     /// Of a shift and a turn, in the camera's axes.
     covariance: Matrix6<f64>,
@@ -30,7 +31,8 @@ struct Fit {
 
 impl Corners {
     /// `axes` are the tag's x and y in one of the mirror solutions, and `distance` is in halves of its edge.
-    pub fn orientation(&self, axes: [Vec3; 2], distance: f64) -> Option<Orientation> {
+    /// Returns the distance of the better fit, and its orientation.
+    pub fn pose(&self, axes: [Vec3; 2], distance: f64) -> Option<(f64, Orientation)> {
         let fit = |[x, y]: [Vec3; 2]| {
             let matrix = Rotation3::from_matrix_unchecked(Matrix3::from_columns(&[x, y, x.cross(&y)]));
             self.fit(Rotation::new_normalize(*Rotation::from_rotation_matrix(&matrix)), distance)
@@ -49,13 +51,13 @@ impl Corners {
         let is_single = best.rotation.angle_to(&other.rotation) < tilt_std;
         let chance = f64::from(!is_single) / (1.0 + ((other.chi_squared - best.chi_squared) / 2.0).exp());
         let mirror_chance = Some(chance.max(MISREAD_RATE));
-        Some(Orientation {
+        let orientation = Orientation {
             camera_from_marker: best.rotation,
             tilt_std,
             roll_std: about_ray.sqrt(),
             mirror_chance,
-        })
-        .filter(Orientation::is_valid)
+        };
+        orientation.is_valid().then_some((best.distance, orientation))
     }
 
     /// Face on, a tilt shortens the tag only by its square. So noise hides this squared tilt, whatever the slope.
@@ -82,7 +84,7 @@ impl Corners {
             }
             let covariance = information.cholesky()?.inverse();
             let step = -covariance * gradient;
-            fit = Some(Fit { rotation, chi_squared, covariance });
+            fit = Some(Fit { rotation, distance: position.norm(), chi_squared, covariance });
             position += step.fixed_rows::<3>(0);
             rotation = Rotation::new(step.fixed_rows::<3>(3).into_owned()) * rotation;
         }
