@@ -86,7 +86,9 @@ impl StateFile {
 
 fn read(path: &Path, observer: &str) -> anyhow::Result<Memory> {
     ensure!(path.metadata()?.len() <= MAX_SIZE, "it is too large to be one");
-    let value: serde_json::Value = serde_json::from_slice(&std::fs::read(path)?).context("it is damaged")?;
+    let bytes = std::fs::read(path)?;
+    let value: serde_json::Value =
+        serde_json::from_str(&encoding_rs::UTF_8.decode(&bytes).0).context("it is damaged")?;
     if let Some(format) = value["format"].as_u64().filter(|it| *it != FORMAT) {
         bail!("it has format {format}, and this release reads format {FORMAT}");
     }

@@ -13,6 +13,15 @@ const MAX_DELAY: f64 = 10.0;
 /// A lap that starts within this many seconds of the last lap's first stamp has lost only its first messages.
 const START_MARGIN: f64 = 0.25;
 
+/// All that can show a jump.
+#[derive(Default)]
+pub(super) struct Clocks {
+    pub ros: ClockWatch,
+    /// Of the observer's odometry.
+    pub stamps: ClockWatch,
+    pub laps: LapWatch,
+}
+
 #[derive(Default)]
 pub(super) struct ClockWatch {
     now: Option<Stamp>,

@@ -50,7 +50,8 @@ impl Pipeline {
                 self.parameters.wiring.topics.teammate_pattern
             ));
         }
-        let is_blind = !self.has_seen_marker && self.parameters.vision.detector.kind != DetectorType::None;
+        let is_blind =
+            !self.observer.has_seen_marker && self.parameters.vision.detector.kind != DetectorType::None;
         if self.intake.observer.is_some() && is_blind && self.intake.mountings.waiting.is_empty() {
             problems
                 .push("no marker has been seen yet; look at `debug_image`, and check `detector.type`".into());

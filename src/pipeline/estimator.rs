@@ -30,6 +30,22 @@ impl Job {
     }
 }
 
+/// The jobs on their way to the estimator.
+pub(super) struct JobQueue {
+    /// `None` if it runs elsewhere, and `jobs` are fetched for it.
+    pub estimator: Option<Estimator>,
+    pub jobs: Vec<Job>,
+    /// The number of the last job, and of the last that the estimator is known to have done.
+    pub submitted: u64,
+    pub done: u64,
+}
+
+impl JobQueue {
+    pub fn new(estimator: Estimator) -> Self {
+        Self { estimator: Some(estimator), jobs: Vec::new(), submitted: 0, done: 0 }
+    }
+}
+
 /// What has come of the jobs so far.
 pub struct Report {
     /// The number of the last of them.

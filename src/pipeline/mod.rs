@@ -45,10 +45,10 @@ use crate::parameters::{InvalidParameter, Limits, Parameters};
 use crate::solution::Solution;
 use crate::vision::VisionError;
 use broadcast::Broadcaster;
-use clock::{ClockWatch, LapWatch};
+use clock::Clocks;
 use clock_offset::ClockOffset;
 use election::Election;
-use estimator::Task;
+use estimator::{JobQueue, Task};
 use frames::FrameNames;
 use recent::RecentPoses;
 
@@ -62,6 +62,16 @@ pub enum SetupError {
     /// A camera's files cannot be used.
     #[error(transparent)]
     Camera(#[from] VisionError),
+}
+
+#[derive(Default)]
+struct Observer {
+    recent: RecentPoses,
+    /// The number of the last job that may withdraw all estimates.
+    doubt: u64,
+    has_seen_marker: bool,
+    /// Ticks since its newest pose came.
+    silent_ticks: u32,
 }
 
 struct Teammate {
@@ -88,30 +98,17 @@ pub struct Pipeline {
     name: String,
     parameters: Parameters,
     intake: Intake,
-    /// The ROS clock, and the observer's stamps.
-    clock: ClockWatch,
-    stamps: ClockWatch,
-    laps: LapWatch,
-    observer: RecentPoses,
-    /// The number of the last job that may withdraw all estimates.
-    observer_doubt: u64,
+    clocks: Clocks,
+    observer: Observer,
     teammates: BTreeMap<TeammateId, Teammate>,
-    /// `None` if it runs elsewhere, and `jobs` are fetched for it.
-    estimator: Option<Estimator>,
-    jobs: Vec<Job>,
-    /// The number of the last job, and of the last that the estimator is known to have done.
-    submitted: u64,
-    done: u64,
+    queue: JobQueue,
     solution: Solution,
     names: FrameNames,
     election: Election,
     broadcaster: Broadcaster,
     taken: Vec<Datum>,
     outputs: Vec<Output>,
-    has_seen_marker: bool,
     restarts: u64,
-    /// Ticks since the observer's newest pose came.
-    silent_ticks: u32,
 }
 
 impl Pipeline {
@@ -120,27 +117,20 @@ impl Pipeline {
         let parameters = parameters.as_seen_by(name);
         Ok(Self {
             name: name.into(),
-            estimator: Some(Estimator(Localizer::new(parameters.clone())?)),
+            queue: JobQueue::new(Estimator(Localizer::new(parameters.clone())?)),
             intake: Intake::new(&parameters)?.named(name),
             broadcaster: Broadcaster::new(parameters.wiring.transform_tolerance),
             parameters,
-            clock: ClockWatch::default(),
-            stamps: ClockWatch::default(),
-            laps: LapWatch::default(),
-            observer: RecentPoses::default(),
-            observer_doubt: 0,
+            clocks: Clocks::default(),
+            observer: Observer::default(),
             teammates: BTreeMap::new(),
-            jobs: Vec::new(),
-            submitted: 0,
-            done: 0,
             solution: Solution::default(),
             names: FrameNames::default(),
             election: Election::default(),
             taken: Vec::new(),
             outputs: Vec::new(),
-            has_seen_marker: false,
+
             restarts: 0,
-            silent_ticks: 0,
         })
     }
 
@@ -156,17 +146,17 @@ impl Pipeline {
 
     /// Hands over the estimator, to be run elsewhere on [`Self::take_jobs`]. Its reports go to [`Self::apply`].
     pub fn take_estimator(&mut self) -> Option<Estimator> {
-        self.estimator.take()
+        self.queue.estimator.take()
     }
 
     /// The jobs that have come up since the last call.
     pub fn take_jobs(&mut self) -> Vec<Job> {
-        std::mem::take(&mut self.jobs)
+        std::mem::take(&mut self.queue.jobs)
     }
 
     /// About how many jobs the estimator has yet to do.
     pub fn backlog(&self) -> usize {
-        (self.submitted - self.done) as usize
+        (self.queue.submitted - self.queue.done) as usize
     }
 
     /// Takes a report of the estimator, and returns what is to be published because of it.
@@ -212,14 +202,14 @@ impl Pipeline {
 
     /// Takes the time at which the next messages arrived. If it has jumped back, all starts anew.
     pub fn set_clock(&mut self, now: Stamp) {
-        if self.clock.set(now) {
+        if self.clocks.ros.set(now) {
             self.restart("the clock jumped back");
         }
     }
 
     /// The newest stamp of the observer's odometry.
     fn now(&self) -> Option<Stamp> {
-        self.observer.newest().map(|(stamp, _)| stamp)
+        self.observer.recent.newest().map(|(stamp, _)| stamp)
     }
 
     /// Forgets all data.
@@ -229,7 +219,7 @@ impl Pipeline {
         self.intake.reset();
         self.election.reset();
         self.broadcaster.reset();
-        self.observer = RecentPoses::default();
+        self.observer.recent = RecentPoses::default();
         for teammate in self.teammates.values_mut() {
             (teammate.recent, teammate.waiting) = Default::default();
         }

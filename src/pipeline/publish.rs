@@ -53,7 +53,7 @@ impl Pipeline {
     }
 
     pub(super) fn follow(&mut self, Report { done, refusal, has_reset, solution, moved }: Report) {
-        self.done = done;
+        self.queue.done = done;
         if let Some((role, reason)) = refusal {
             self.intake.health.note_rejection(&role, &reason);
         }
@@ -101,7 +101,7 @@ impl Pipeline {
                 TEAMMATE_COLOR,
             ))
         });
-        let observer = self.observer.newest().filter(|_| self.broadcaster.stands_alone);
+        let observer = self.observer.recent.newest().filter(|_| self.broadcaster.stands_alone);
         let observer =
             observer.map(|(_, pose)| (self.name.as_str(), pose.translation.vector, OBSERVER_COLOR));
         let header = Header::new(self.solution.stamp, &self.names.observer.odometry);
@@ -115,7 +115,7 @@ impl Pipeline {
 
     /// Whether the estimator has dealt with every doubt of this teammate's frame and the observer's.
     pub(super) fn is_settled(&self, teammate: &Teammate) -> bool {
-        self.done >= teammate.doubt.max(self.observer_doubt)
+        self.queue.done >= teammate.doubt.max(self.observer.doubt)
     }
 
     /// Whether the last update still holds at this time of a teammate's clock.
@@ -145,7 +145,7 @@ impl Pipeline {
         while let Some(teammate) = self.teammates.get(name)
             && let Some(WaitingPose { job, stamp, .. }) = teammate.waiting.front()
         {
-            let (is_seen, is_current) = (self.done >= *job, self.is_current(name, *stamp));
+            let (is_seen, is_current) = (self.queue.done >= *job, self.is_current(name, *stamp));
             if !(is_seen || is_current && self.is_settled(teammate)) {
                 return;
             }

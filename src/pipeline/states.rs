@@ -20,7 +20,7 @@ const BRISK_SPEED: f64 = 3.0;
 impl Pipeline {
     /// The state of every teammate. To be called every [`TICK`], whether or not any data has come.
     pub fn tick(&mut self) -> Output {
-        self.silent_ticks = self.silent_ticks.saturating_add(1);
+        self.observer.silent_ticks = self.observer.silent_ticks.saturating_add(1);
         let mut teammates: Vec<_> = self.teammates.iter().map(|(name, it)| self.state_of(name, it)).collect();
         for (state, teammate) in teammates.iter_mut().zip(self.teammates.values_mut()) {
             let last = &mut teammate.last_placed;
@@ -35,7 +35,7 @@ impl Pipeline {
 
     /// Why nothing is known of any teammate now, if the observer's odometry has stopped.
     pub(super) fn silence(&self) -> Option<Reason> {
-        let seconds = f64::from(self.silent_ticks) * TICK;
+        let seconds = f64::from(self.observer.silent_ticks) * TICK;
         (self.now().is_some() && seconds > self.parameters.odometry.max_gap).then_some(Reason::StaleObserver)
     }
 

@@ -27,24 +27,24 @@ impl Pipeline {
         };
         let teammate = robot.and_then(|name| self.enrol(name));
         let on_own_clock = stamp.offset_by(-teammate.map_or(0.0, |teammate| teammate.clock.seconds));
-        if self.clock.is_leftover(on_own_clock) {
+        if self.clocks.ros.is_leftover(on_own_clock) {
             return;
         }
         match datum {
             Datum::Observer(stamp, pose) => self.take_observer_pose(stamp, pose),
-            _ if self.stamps.is_leftover(on_own_clock) => {}
+            _ if self.clocks.stamps.is_leftover(on_own_clock) => {}
             Datum::Teammate(name, stamp, pose) => self.take_teammate_pose(&name, stamp, pose, twist),
             Datum::Restart(ref robot, _) => {
                 match robot {
                     Some(name) => {
                         _ = self.teammates.get_mut(name).map(|it| it.recent = RecentPoses::default())
                     }
-                    None => self.observer = RecentPoses::default(),
+                    None => self.observer.recent = RecentPoses::default(),
                 }
                 self.submit_doubt(robot.clone().as_ref(), Task::Add(datum));
             }
             Datum::Frame(None, _, ref bearings, _) => {
-                self.has_seen_marker |= !bearings.is_empty();
+                self.observer.has_seen_marker |= !bearings.is_empty();
                 if !self.broadcaster.stands_alone {
                     self.outputs.extend(self.intake.to_publish(&datum));
                 }
@@ -72,13 +72,13 @@ impl Pipeline {
     }
 
     fn take_observer_pose(&mut self, stamp: Stamp, pose: Pose) {
-        let (poses, is_new_lap) = self.laps.take(stamp, pose, self.now());
+        let (poses, is_new_lap) = self.clocks.laps.take(stamp, pose, self.now());
         if is_new_lap {
             self.restart("the stamps of the observer's odometry jumped back");
         }
         for (stamp, pose) in poses {
             let (arrival, task) = (
-                self.observer.add(stamp, pose, &self.parameters.odometry),
+                self.observer.recent.add(stamp, pose, &self.parameters.odometry),
                 Task::Add(Datum::Observer(stamp, pose)),
             );
             match arrival {
@@ -87,8 +87,8 @@ impl Pipeline {
                 Arrival::Doubtful | Arrival::ClockWentBack => self.submit_doubt(None, task),
             }
             if arrival != Arrival::Copy && self.now() == Some(stamp) {
-                self.stamps.set(stamp);
-                self.silent_ticks = 0;
+                self.clocks.stamps.set(stamp);
+                self.observer.silent_ticks = 0;
                 self.show_observer(stamp, pose);
             }
         }
@@ -118,7 +118,7 @@ impl Pipeline {
             let stated = twist.filter(|it| **it != TwistWithCovariance::default()).cloned();
             let twist =
                 stated.or_else(|| self.teammates.get(name)?.recent.twist(self.parameters.odometry.jitter));
-            self.forward(name, WaitingPose { job: self.submitted, stamp, pose, twist });
+            self.forward(name, WaitingPose { job: self.queue.submitted, stamp, pose, twist });
         }
     }
 
@@ -144,18 +144,18 @@ impl Pipeline {
     /// Submits a task that may withdraw a robot's estimate, or for the observer all. They rest until it is done.
     pub(super) fn submit_doubt(&mut self, robot: Option<&TeammateId>, task: Task) {
         let teammate = robot.and_then(|name| self.teammates.get_mut(name));
-        *teammate.map_or(&mut self.observer_doubt, |teammate| &mut teammate.doubt) = self.submitted + 1;
+        *teammate.map_or(&mut self.observer.doubt, |teammate| &mut teammate.doubt) = self.queue.submitted + 1;
         self.start(task, true);
     }
 
     pub(super) fn submit(&mut self, task: Task) {
-        self.start(task, self.submitted.is_multiple_of(MAX_UNREPORTED));
+        self.start(task, self.queue.submitted.is_multiple_of(MAX_UNREPORTED));
     }
 
     fn start(&mut self, task: Task, is_awaited: bool) {
-        self.submitted += 1;
-        let job = Job { number: self.submitted, task, is_awaited };
-        let Some(estimator) = &mut self.estimator else { return self.jobs.push(job) };
+        self.queue.submitted += 1;
+        let job = Job { number: self.queue.submitted, task, is_awaited };
+        let Some(estimator) = &mut self.queue.estimator else { return self.queue.jobs.push(job) };
         let report = estimator.run(&job, true);
         if let (Task::Add(datum), None) =
             (job.task, report.as_ref().and_then(|report| report.refusal.as_ref()))
@@ -164,7 +164,7 @@ impl Pipeline {
         }
         match report {
             Some(report) => self.follow(report),
-            None => self.done = job.number,
+            None => self.queue.done = job.number,
         }
     }
 }
