@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::association::group::{Measured, Observed};
 use crate::association::misses::Misses;
-use crate::association::tracker::Unseen;
+use crate::association::tracker::{Unseen, named_by_code};
 use crate::graph::{Innovation, RobotId};
 use crate::history::{History, Target};
 use crate::parameters::Motion;
@@ -53,8 +53,11 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
                 let used = (0..innovations.len()).filter(is_used).map(|row| innovations[row]);
                 let has_match = history.measurement(found.id).label == Some(to);
 
-                // A tracklet that has walked away from its robot says nothing if the robot is seen elsewhere.
-                if !has_match && to.robot().is_some() && !is_unseen(from, to) {
+                // A tracklet that has walked away says nothing if its robot is seen elsewhere, or is out of view.
+                // A robot's own code speaks against it even then.
+                let is_named = named_by_code(history, found.id) == Some(found)
+                    && !observed.matches.iter().any(|it| it.id.robot == from && it.target == to);
+                if !has_match && to.robot().is_some() && !is_unseen(from, to) && !is_named {
                     continue;
                 }
                 to.robot().filter(|_| has_match).into_iter().for_each(|robot| misses.detect([from, robot]));

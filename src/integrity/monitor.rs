@@ -56,6 +56,8 @@ struct Record {
     alibi: f64,
     /// By how much its checks have spoken for it since it last started or failed.
     credit: f64,
+    /// Whether that has come to the odds of a link while none spoke clearly against it.
+    has_worked: bool,
     /// Whether its sum is half way to the threshold, and no other source is clearly more to blame.
     is_suspect: bool,
     excluded_at: Option<i64>,
@@ -160,6 +162,9 @@ impl Monitor {
                     (own.of_misfits + sum.of_misfits, own.of_misses + sum.of_misses);
             }
         }
+        for record in self.records.values_mut() {
+            record.has_worked |= record.credit > history.threshold() && record.sum.total() <= CLEAR_ODDS;
+        }
         // A camera or a radio is taken back once its checks have spoken for it as clearly as they spoke against it.
         for record in self.records.values_mut().filter(|it| it.excluded_at.is_some()) {
             record.credit *= f64::from(record.sum.total() <= CLEAR_ODDS);
@@ -241,7 +246,7 @@ impl Monitor {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
             }
             if record.is_suspect && test.min(record.sum.total()) > threshold {
-                let since = if record.credit > threshold { record.sum.turned_at - LATENCY } else { i64::MIN };
+                let since = if record.has_worked { record.sum.turned_at - LATENCY } else { i64::MIN };
                 let side = if let Source::Link(number) = source {
                     links[number][1].clone()
                 } else {
@@ -266,9 +271,9 @@ impl Monitor {
             self.records.values_mut().for_each(|it| it.is_suspect = false);
         }
         for exclusion in &exclusions {
-            self.records
-                .entry(exclusion.source)
-                .and_modify(|it| (it.excluded_at, it.credit) = (Some(it.sum.turned_at), 0.0));
+            self.records.entry(exclusion.source).and_modify(|it| {
+                (it.excluded_at, it.credit, it.has_worked) = (Some(it.sum.turned_at), 0.0, false)
+            });
             if let Source::Link(number) = exclusion.source {
                 self.links.remove(&number);
                 self.records.remove(&exclusion.source);
@@ -286,7 +291,7 @@ impl Monitor {
     /// Notes that a robot's odometry has started anew. Links that it was part of no longer hold it.
     pub fn restart(&mut self, robot: RobotId) {
         self.links.values_mut().flatten().for_each(|side| _ = side.remove(&Target::Robot(robot)));
-        let restart = |it: &mut Record| (it.credit, it.is_suspect) = (0.0, false);
+        let restart = |it: &mut Record| (it.credit, it.has_worked, it.is_suspect) = (0.0, false, false);
         self.records.entry(Source::Sensor(robot, Sensor::Odometry)).and_modify(restart);
     }
 

@@ -1,7 +1,7 @@
 //! Sources that fail in flight, and what else a user may know beforehand.
 
 use mutual_localization::solution::{Sensor, SourceState};
-use mutual_localization::{Pose, Robot, Rotation, Stamp, Vec3};
+use mutual_localization::{Bearing, MarkerId, Pose, Robot, Rotation, Stamp, Vec3};
 
 use crate::flight::{Flight, ROBOTS};
 use crate::robot;
@@ -111,4 +111,25 @@ fn radio_ranges_that_arrive_late_are_used() {
         Flight { sensor_latency, has_radio: true, is_formation: true, is_shared: true, ..Flight::default() }
             .ends_within(0.35);
     }
+}
+
+#[test]
+fn a_robots_code_in_another_place_withdraws_its_pose() {
+    // While robot1 is hidden its odometry runs away, up and out of the view. So it is never missed.
+    let odometry = |number: usize, stamp: Stamp, mut pose: Pose| {
+        pose.translation.z +=
+            f64::from(number == 1) * 4.0 * (1.0 - (1.5 * (stamp.seconds() - 17.0)).clamp(0.0, 3.0).cos());
+        (stamp, pose)
+    };
+    let camera = |_, it: Bearing| {
+        let is_hidden = it.stamp.seconds() % 5.0 > 3.0 || (17.0..25.0).contains(&it.stamp.seconds());
+        (it.id != Some(MarkerId(11)) || !is_hidden).then_some(it)
+    };
+    let flight = Flight { odometry, camera, ..Flight::tagged() };
+    let errors = |from: f64, to: f64| {
+        let states = flight.states().into_iter().filter(|it| (from..to).contains(&it.stamp.seconds()));
+        Vec::from_iter(states.map(|it| flight.error(&it, 1)))
+    };
+    assert!(errors(24.0, 25.0).iter().all(|it| *it > Some(5.0)), "{:?}", errors(16.0, 25.0));
+    assert!(errors(26.5, 30.0).iter().all(|it| *it < Some(0.5)), "{:?}", errors(25.0, 30.0));
 }

@@ -79,6 +79,13 @@ impl Tracker {
         if !candidates.is_empty() {
             self.assign(history, candidates, &mut outcome);
         }
+        if self.is_confirmed {
+            let named = Vec::from_iter(contested.iter().filter_map(|id| named_by_code(history, *id)));
+            let is_new = |it: &Match| {
+                !outcome.strayed.contains(it) && targets.iter().any(|target| target.0 == it.target)
+            };
+            outcome.strayed.extend(Vec::from_iter(named.into_iter().filter(is_new)));
+        }
         outcome.strayed.retain(|found| !self.claims.contains_key(&found.id));
 
         let Some(attitude) = history.robots[seer].odometry.keyframe(look.keyframe).map(|it| it.attitude)
@@ -357,6 +364,16 @@ impl Tracker {
         run.truncate(passed);
         Some((log_odds, run))
     }
+}
+
+/// A measurement as one of the only robot that wears its code, once that has been read twice in a row.
+pub fn named_by_code(history: &History, id: MeasurementId) -> Option<Match> {
+    let own = history.measurement(id);
+    let mut wearers = history.wearers(own.code.filter(|_| own.previous.is_some())?);
+    wearers
+        .next()
+        .filter(|_| wearers.next().is_none())
+        .map(|robot| Match { id, target: Target::Robot(robot) })
 }
 
 /// The keyframes since the last measurement of the same object.

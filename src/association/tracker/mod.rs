@@ -6,6 +6,8 @@ mod assignment;
 mod blends;
 mod candidates;
 
+pub use candidates::named_by_code;
+
 use rustc_hash::FxHashMap;
 
 use crate::geometry::Vec3;
@@ -50,7 +52,7 @@ pub struct Unseen {
 pub struct Associations {
     /// Each object's in order of the sweep. Some may be of keyframes that it has passed.
     pub matches: Vec<Match>,
-    /// Measurements that continue a target's tracklet and do not fit it.
+    /// Measurements that continue a target's tracklet or show its code, and do not fit it.
     pub strayed: Vec<Match>,
     /// Measurements that may well be of a robot, but were not taken.
     pub undecided: Vec<MeasurementId>,

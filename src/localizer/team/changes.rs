@@ -119,7 +119,9 @@ impl Team {
             let groups = &self.groups;
             let exclusions = self.monitor.exclude(&self.history, |robot| groups.are_together(robot, lead));
             for exclusion in &exclusions {
-                if let Source::Sensor(robot, Sensor::Odometry) = exclusion.source {
+                if let (Source::Sensor(robot, Sensor::Odometry), _)
+                | (Source::Sensor(robot, Sensor::Camera), false) = (exclusion.source, exclusion.is_absent)
+                {
                     let trust = if exclusion.is_absent { Trust::Likely } else { Trust::Doubtful };
                     self.expect(robot, self.history.span[1] + 1, trust);
                 }
@@ -149,7 +151,10 @@ impl Team {
                 let mut newest = own.camera.since(self.history.span[1]);
                 let sees_others = newest.any(|it| own.camera[it].label.is_none());
                 own.was_camera_excluded |= *is_unwitnessed && (!is_absent || sees_others);
-                self.start_anew(robot, *since, self.history.span[1] + 1)
+                match is_absent {
+                    true => self.start_anew(robot, *since, self.history.span[1] + 1),
+                    false => self.start_in_doubt(robot, *since),
+                }
             }
             Source::Sensor(robot, sensor) => {
                 let is_camera = sensor == Sensor::Camera;
@@ -174,6 +179,10 @@ impl Team {
                 }
                 self.label(&matches, false);
                 self.search.note_change(&self.history, &self.groups, &[robot]);
+                // The camera may be sound and its robot's pose wrong, so the others have to confirm that anew.
+                if is_camera && !is_absent {
+                    self.start_in_doubt(robot, *since);
+                }
             }
             Source::Link(_) => {
                 let Some(robot) = side.iter().find_map(|it| it.robot()) else { return };
@@ -267,6 +276,12 @@ impl Team {
         own.odometry.forget_before(keyframe, self.history.timeline.stamp(keyframe - 1));
         own.started_at = Some(keyframe);
         self.inputs[robot].camera.restart();
+    }
+
+    /// The same for a robot that may have been linked wrongly. What those matches showed of its markers goes too.
+    fn start_in_doubt(&mut self, robot: RobotId, since: i64) {
+        self.start_anew(robot, since, self.history.span[1] + 1);
+        self.history.robots[robot].markers.forget();
     }
 
     /// Starts a robot anew whose odometry has hung since a keyframe.
