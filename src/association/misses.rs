@@ -73,11 +73,6 @@ impl Misses {
         }
     }
 
-    /// Whether over a tenth of the detections are followed by a whole keyframe without one.
-    pub fn is_flickering(&self) -> bool {
-        10.0 * self.reached[1][1] > self.reached[1][0]
-    }
-
     /// Keeps only the open runs of these pairs.
     pub fn retain(&mut self, is_kept: impl Fn([RobotId; 2]) -> bool) {
         self.open.retain(|pair, _| is_kept(*pair));

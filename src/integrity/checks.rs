@@ -73,8 +73,7 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
             Measured::Relative(_) => continue,
         };
         let check = checks.entry(Channel { from, to, sensor }).or_default();
-        check.of_misfits +=
-            log_odds.min(if sensor == Sensor::Camera { one_event(history, from) } else { ONE_EVENT });
+        check.of_misfits += log_odds.min(ONE_EVENT);
         check.has_match |= has_match;
         check.axes =
             innovations.len() - usize::from(sensor == Sensor::Camera && history.motion() == Motion::Planar);
@@ -95,18 +94,13 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
             let check = checks
                 .entry(Channel { from, to: Target::Robot(unseen.robot), sensor: Sensor::Camera })
                 .or_default();
-            check.of_misfits += instead.ln_1p().min(one_event(history, from)) / missing;
+            check.of_misfits += instead.ln_1p().min(ONE_EVENT) / missing;
             if unseen.is_well_in_view {
                 check.of_misses += misses.miss([from, unseen.robot], unseen.in_view);
             }
         }
     }
     checks
-}
-
-/// The same as [`ONE_EVENT`] for a robot's camera. In clutter, one of ten sightings is of a neighbouring object.
-fn one_event(history: &History, seer: RobotId) -> f64 {
-    if history.robots[seer].camera.is_cluttered { ONE_EVENT / 2.0 } else { ONE_EVENT }
 }
 
 /// How much likelier the unexplained objects that have just turned up are if one of them is the missing robot.

@@ -63,6 +63,12 @@ struct Record {
     excluded_at: Option<i64>,
 }
 
+impl Record {
+    fn blame(&self) -> f64 {
+        self.sum.total() - self.alibi
+    }
+}
+
 /// A source that has failed.
 #[derive(Debug, Clone)]
 pub struct Exclusion {
@@ -177,10 +183,7 @@ impl Monitor {
         let sum = self.sums.entry(channel).or_insert(Sum { turned_at: history.span[1], ..Sum::default() });
         // One landmark that does not fit has more likely moved, and has a test of its own.
         let most = if channel.to.robot().is_some() { 2.0 * history.threshold() } else { ONE_EVENT };
-        // A detector that flickers also misreads, and one misread can look like several events at once.
-        let of_step =
-            if self.misses.is_flickering() { check.of_misfits.min(ONE_EVENT) } else { check.of_misfits };
-        sum.of_misfits = (sum.of_misfits + of_step).clamp(0.0, most);
+        sum.of_misfits = (sum.of_misfits + check.of_misfits).clamp(0.0, most);
         sum.of_misses = if check.has_match { 0.0 } else { (sum.of_misses + check.of_misses).min(most) };
         check.has_match && sum.total() == 0.0
     }
@@ -222,12 +225,6 @@ impl Monitor {
                 .get(number)
                 .is_some_and(|sides| sides[0].iter().filter_map(|it| it.robot()).any(&is_member)),
         };
-        // A link that has been seen to work does not go wrong by itself.
-        let blame = |source: &Source, it: &Record| {
-            it.sum.total()
-                - it.alibi
-                - ONE_EVENT * f64::from(matches!(source, Source::Link(_)) && it.credit > threshold)
-        };
         let mut records: Vec<_> = self
             .records
             .iter_mut()
@@ -235,12 +232,11 @@ impl Monitor {
             .collect();
         let (worst, test) = records
             .iter()
-            .map(|(source, it)| (blame(source, it), it.sum.total()))
+            .map(|(_, it)| (it.blame(), it.sum.total()))
             .fold((f64::MIN, 0.0), |a, b| if b.1 > threshold / 2.0 && b.0 > a.0 { b } else { a });
         let mut exclusions = Vec::new();
         for (source, record) in &mut records {
-            record.is_suspect =
-                record.sum.total() > threshold / 2.0 && blame(source, record) > worst - CLEAR_ODDS;
+            record.is_suspect = record.sum.total() > threshold / 2.0 && record.blame() > worst - CLEAR_ODDS;
             let is_absent = record.sum.of_misfits < CLEAR_ODDS;
             if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };

@@ -3,9 +3,7 @@
 //! A further group costs the prior of its pose, and often pays that back only once the next has joined. So a loop is
 //! kept though it is a little less likely than its base, and the likeliest of all that are kept is extended first.
 
-use std::collections::BTreeSet;
-
-use super::hypothesis::{Hypothesis, Seed};
+use super::hypothesis::Hypothesis;
 use super::seeds::{self, Run};
 use super::{SMALL_TEAM, Search, rivals};
 use crate::association::group::{Group, Groups};
@@ -15,8 +13,9 @@ use crate::statistics::CLEAR_ODDS;
 /// Most groups that a loop joins, and most loops that are kept.
 pub(super) const MAX_SIDES: usize = 5;
 const MAX_LOOPS: usize = 12;
-/// Most other hypotheses that are joined to a base at a time, and most loops that outlast a link of their part.
+/// Most other hypotheses that are joined to a base at a time.
 const MAX_JOINED: usize = 2;
+
 /// Most keyframes until a hypothesis is extended again.
 const LONGEST_INTERVAL: i64 = 40;
 
@@ -96,19 +95,5 @@ impl Search {
         grown.retain(|it| it.log_odds() > least);
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
         work
-    }
-
-    /// The seeds of what is left of the likeliest loops of which a part has just been linked.
-    pub(super) fn rests_of_loops(&self, groups: &Groups) -> Vec<Seed> {
-        let rest = |own: &Hypothesis| {
-            let places = BTreeSet::from_iter(own.leads().map(|robot| groups.place(robot)));
-            (2..own.leads().count()).contains(&places.len()).then_some(())?;
-            let (mut seed, mut places) = (own.seed(), places);
-            seed.anchors.retain(|it| places.remove(&groups.place(it.robot)));
-            seed.matches
-                .retain(|it| it.target.robot().is_none_or(|seen| !groups.are_together(it.id.robot, seen)));
-            Some(seed)
-        };
-        self.hypotheses.iter().filter_map(rest).take(MAX_JOINED).collect()
     }
 }

@@ -295,7 +295,7 @@ impl Search {
     /// Takes note that the groups of these robots have gained or lost members.
     pub fn note_change(&mut self, history: &History, groups: &Groups, robots: &[RobotId]) {
         let is_changed = |robot: RobotId| robots.iter().any(|it| groups.are_together(*it, robot));
-        let rests = self.rests_of_loops(groups);
+
         self.hypotheses.retain_mut(|it| {
             let is_claimed = |found: &(crate::association::tracker::Match, f64)| {
                 history.measurement(found.0.id).robot().is_some()
@@ -308,7 +308,6 @@ impl Search {
         self.seeded.retain(|id, _| !is_changed(id.robot) && history.robots.len() > SMALL_TEAM);
         self.skimmed.clear();
         (self.due, self.changed_at) = (BTreeMap::new(), history.span[1]);
-        rests.iter().for_each(|seed| self.grow(history, groups, seed));
     }
 
     /// Drops all that has to do with a robot.

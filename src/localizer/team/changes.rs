@@ -43,9 +43,6 @@ impl Team {
         tracing::debug!("linked: {}", describe(history, winner));
         let unconfirmed = winner.unconfirmed_matches(history);
         free.retain(|it| !unconfirmed.contains(it));
-        let helpful = BTreeSet::from_iter(winner.seed().matches);
-        free.retain(|it| helpful.contains(it) || !history.robots[it.id.robot].camera.is_cluttered);
-
         // The observer's world stays as it is, and otherwise the larger group's.
         let size = |side: &usize| {
             (

@@ -322,11 +322,6 @@ impl<'a> Seeder<'a> {
         for run in self.runs.iter().filter(|it| it.id() != own.run.id()) {
             let Some(side) = ends.iter().position(|it| groups.are_together(*it, run.seer)) else { continue };
             let drift = drift(ends[0], run) + drift(ends[1], run);
-            let is_same = run.seer == own.run.seer
-                && [run, own.run].map(|it| it.newest(history)).windows(2).any(|it| {
-                    it[0].track.is_some() && it[0].track == it[1].track
-                        || it[0].code.is_some() && it[0].code == it[1].code
-                });
             let mut targets: Vec<_> =
                 groups.of(ends[1 - side]).robots().filter(|it| self.may_be(run, *it)).collect();
             targets.retain(|target| {
@@ -335,8 +330,7 @@ impl<'a> Seeder<'a> {
             });
             let is_near = targets_are_few(groups, run.seer) || ends.contains(&run.seer);
             for target in targets.into_iter().filter(|_| is_near) {
-                let kinship = (1.0 + f64::from(ends.contains(&target)) * f64::from(ends.contains(&run.seer)))
-                    * if is_same { 4.0 } else { 1.0 };
+                let kinship = 1.0 + f64::from(ends.contains(&target) && ends.contains(&run.seer));
                 open.push((
                     kinship * run.worth / (1.0 + drift / ROUGHNESS.powi(2)),
                     run,
