@@ -95,8 +95,11 @@ pub struct Monitor {
 }
 
 impl Monitor {
-    /// Starts to test a new link between these two sets.
+    /// Starts to test a new link between these two sets. A wrong link to a robot alone shows in that robot's own test.
     pub fn add_link(&mut self, sides: [BTreeSet<Target>; 2]) {
+        if sides.iter().any(|side| side.iter().filter_map(|it| it.robot()).count() < 2) {
+            return;
+        }
         let number = self.links.last_key_value().map_or(0, |last| last.0 + 1);
         self.records.remove(&Source::Link(number));
         self.links.insert(number, sides);
