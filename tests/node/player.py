@@ -52,6 +52,7 @@ class Player:
     def __init__(self, client, team, observers=("a",), *, frame="{}/odom", kind=Odometry, qos=RELIABLE, rate=10):
         self.client, self.team, self.frame, self.kind, self.rate = client, team, frame, kind, rate
         self.time = 0.0
+        self.lead = LEAD
         self.tracks = True
         self.camera_frame, self.mounting = "{}/base_link", None
         self.sees = {observer: [name for name in team.names if name != observer] for observer in observers}
@@ -117,7 +118,7 @@ class Player:
     def play(self, seconds):
         for _ in range(seconds):
             self.step()
-            self.client.wait(lambda: all(self.lag(name) <= LEAD for name in self.states), "the nodes to catch up")
+            self.client.wait(lambda: max(map(self.lag, self.states), default=0) <= self.lead, "the nodes to catch up")
 
     def play_until(self, condition, what, limit=60):
         for _ in range(limit):

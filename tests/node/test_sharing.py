@@ -97,24 +97,35 @@ def test_a_robot_joins_late_and_comes_back_after_its_node_is_killed(ros):
         ros.start_node(*BEARINGS, namespace=f"/{name}")
     player, tf = Player(ros, Team("abc"), "bc"), ros.listen_to_tf()
     player.sees, on_air = {"b": ["c"], "c": ["b"]}, player.tamper
+    # Sightings take one hop more than odometry, so no node may get far ahead of another.
+    player.lead = LEAD / 4
     states = ros.record("/a/correspondences", CorrespondenceArray)
     ros.advertise("/a/bearings", BearingArray)
 
     def off_air(time, topic, message):
         return [(topic, message)] * (not topic.startswith("/a/"))
 
+    def idle():
+        player.play(1)
+        ros.spin(0.2)
+
+    def is_heard_by_a(topic):
+        return any(it.hardware_id == "a" and name.endswith(f": {topic}") for name, it in ros.statuses.items())
+
     player.tamper = off_air
     player.connect()
-    ros.wait(tf.parents, "a tree", lambda: player.play(1))
+    ros.wait(tf.parents, "a tree", idle)
     for place in 4.0, -9.0:
         # Nobody sees robot a, so the others can have it only from what it shares.
         player.team.frames["a"] = (1.0, Rotation.from_rotvec([0, 0, place]), np.array([place, -2.0, 1.0]))
         node = ros.start(NODE, "--ros-args", "-r", "__ns:=/a", *(w for setting in BEARINGS for w in ("-p", setting)))
         ros.be_known_to("a")
         ros.wait(lambda node=node: "listening to /c/odom" in node.output(), "the others to be found")
+        # At this speed of playback it would have its poses, and take the tree, before it has met the other nodes.
+        ros.statuses.clear()
+        ros.wait(lambda: is_heard_by_a("/b/sightings") and is_heard_by_a("/c/sightings"), "the nodes to meet", idle)
         states.clear()
         player.tamper, player.sees["a"], since = on_air, ["b", "c"], START + player.time
-        ros.wait(lambda: states, "the node's first answer", lambda: player.play(1))
         player.states["a"] = states
         player.play_until(lambda: all(len(player.localized(name)) == 2 for name in "abc"), "localized")
         player.play(10)
