@@ -1,6 +1,7 @@
 """What a controller is told of its teammates, and the example that flies on it."""
 
 import sys
+from time import sleep
 
 import numpy as np
 from client import seconds_of, vector
@@ -107,8 +108,14 @@ def test_the_example_follows_a_teammate_and_stops_when_it_should(ros):
     assert not vector(commands[-1].linear).any()
     player.play_until_localized()
     player.play(10)
-    ros.wait(lambda: vector(commands[-1].linear).any(), "a command to move", lambda: player.step(0.1))
-    towards = player.team.directions("a", "b", [player.time])[0]
-    assert vector(commands[-1].linear) @ towards > 0.3
+    speeds = []
+
+    def play_in_real_time():
+        player.step(0.1)
+        sleep(0.1)
+        ros.spin()
+        speeds.append(vector(commands[-1].linear) @ player.team.directions("a", "b", [player.time])[0])
+
+    ros.wait(lambda: len(speeds) >= 10 and min(speeds[-10:]) > 0.3, "a second of following", play_in_real_time)
 
     ros.wait(lambda: not vector(commands[-1].linear).any(), "a stop once the odometry has ended")
