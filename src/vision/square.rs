@@ -2,7 +2,8 @@
 //!
 //! On the plane that touches the unit sphere at the square's centre, let `J` be the derivative of the
 //! image by the place on the square. A tilt shortens `J` along one axis and leaves the other, so the
-//! range is `1 / σ_max(J)` at any tilt (Collins and Bartoli, 2014). Only rays enter: any lens will do.
+//! range is `1 / σ_max(J)` at any tilt (Collins and Bartoli, 2014). That starts a fit of the whole pose.
+//! Only rays enter: any lens will do.
 
 use nalgebra::{Matrix3x2, Vector2};
 

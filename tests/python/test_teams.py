@@ -169,3 +169,23 @@ def test_a_drone_whose_odometry_has_no_height_is_not_misplaced(inputs):
     found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
     assert found.share >= 0.6
     assert found.worst < 0.6
+
+
+@pytest.mark.parametrize("seed", [22, 32], ids=["its_camera_is_blamed_first", "one_line_of_sight_fails_first"])
+def test_an_observer_whose_odometry_runs_away_loses_its_poses_in_time(inputs, seed):
+    def write(folder):
+        scenes = inputs.generator("make_scene.py")
+        scenes.swarm(seed).write(folder, shared=True, **scenes.SCENES[scenes.swarm])
+        inputs.generator("mishaps.py").runaway(folder, np.random.default_rng(seed))
+
+    recording = inputs.cached(f"runaway-{seed}", write)
+    found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    assert found.share >= 0.3
+    assert found.worst < 1.5
+
+
+def test_a_formation_whose_first_radio_paths_were_blocked_soon_has_its_true_size(inputs):
+    recording = inputs.scene("formation", 10, shared=True, radio=True)
+    found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    assert found.share >= 0.9
+    assert found.error < 0.05
