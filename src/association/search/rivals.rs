@@ -147,8 +147,22 @@ pub fn obstacle<'a>(
     if odds <= threshold + margin || own.decline() > threshold {
         return Some(Obstacle::Weak);
     }
+    // A part of a rival that could stand beside this one speaks for neither.
+    let is_apart = |it: &&Hypothesis| {
+        it.leads().filter(|it| own.has_group_of(groups, *it)).count() <= 1
+            && disputed(own, it).next().is_none()
+    };
+    let neutral = |rival: &Hypothesis| {
+        let is_part = |it: &&Hypothesis| {
+            it.leads().count() < rival.leads().count()
+                && it.leads().all(|it| rival.has_group_of(groups, it))
+                && is_apart(it)
+                && agree(history, groups, rival, it) == Some(true)
+        };
+        others.clone().filter(is_part).map(Hypothesis::odds_of_identity).fold(0.0, f64::max)
+    };
     let mut alternatives: Vec<_> =
-        others.clone().filter_map(|other| Alternative::to(history, groups, own, other)).collect();
+        others.clone().filter_map(|other| Alternative::to(history, groups, own, other, neutral)).collect();
     // What a rival gains from further groups counts only beyond what this one gains from them.
     let is_larger = |it: &&Hypothesis| {
         it.leads().count() > own.leads().count() && agree(history, groups, own, it) == Some(true)
@@ -161,7 +175,7 @@ pub fn obstacle<'a>(
         };
         let gains =
             larger.iter().filter(|it| it.leads().all(is_covered)).map(|it| it.log_odds() - own.log_odds());
-        alternative.log_odds -= gains.fold(0.0, f64::max);
+        alternative.log_odds -= (gains.fold(0.0, f64::max) - alternative.neutral).max(0.0);
     }
     // A strong part must not carry a weak one past that margin.
     alternatives.iter_mut().filter(|it| it.obstacle == Obstacle::Weak).for_each(|it| it.log_odds += margin);
@@ -192,10 +206,19 @@ struct Alternative<'a> {
     /// What it brings to an assignment that does without the other.
     log_odds: f64,
     obstacle: Obstacle,
+    /// What has been taken off that for a part which does not conflict with the other.
+    neutral: f64,
 }
 
 impl<'a> Alternative<'a> {
-    fn to(history: &History, groups: &Groups, own: &Hypothesis, other: &'a Hypothesis) -> Option<Self> {
+    fn to(
+        history: &History,
+        groups: &Groups,
+        own: &Hypothesis,
+        other: &'a Hypothesis,
+        neutral_part: impl Fn(&Hypothesis) -> f64,
+    ) -> Option<Self> {
+        let mut neutral = 0.0;
         let luck = |count: usize, log_odds: f64| (ODOMETRY_LUCK * count as f64).min(log_odds.max(0.0));
         let owner = disputed(other, own).next().and_then(|it| it.0.target.robot());
         let is_own = |robot: RobotId| own.has_group_of(groups, robot);
@@ -215,6 +238,7 @@ impl<'a> Alternative<'a> {
             }
             Some(true) => (other.odds_of_identity(), Obstacle::Weak),
             Some(false) => {
+                neutral = neutral_part(other);
                 let unshared = other.matches.iter().filter(|(found, _)| {
                     own.tracker
                         .claims
@@ -230,9 +254,9 @@ impl<'a> Alternative<'a> {
                 };
                 // A loop that explains as many sightings under other names may trail by luck alone, however low its odds.
                 let is_renamed = own.leads().count() > 2 && other.matches.len() >= own.matches.len();
-                let most = if is_renamed { f64::INFINITY } else { other.odds_of_identity() };
+                let most = if is_renamed { f64::INFINITY } else { other.odds_of_identity() - neutral };
                 let luck = luck(unshared.count().min(own.matches.len()), most);
-                (other.log_odds() - of_ranges + luck, Obstacle::TwoPoses)
+                (other.log_odds() - neutral - of_ranges + luck, Obstacle::TwoPoses)
             }
             None => {
                 let (count, gain) =
@@ -247,6 +271,6 @@ impl<'a> Alternative<'a> {
                 (brought, Obstacle::Congruent(owner?))
             }
         };
-        Some(Self { hypothesis: other, log_odds, obstacle })
+        Some(Self { hypothesis: other, log_odds, obstacle, neutral })
     }
 }

@@ -339,6 +339,12 @@ impl Tracker {
         for it in &run {
             let (measurement, Some(innovations)) = (&camera[it.id.index], predict(*it)) else { continue };
             let (null, timing) = match it.id == earliest {
+                // A hypothesis has to beat the null model where that has found an old object again.
+                true if !self.is_confirmed
+                    && gap(camera, measurement).is_some_and(|it| it > 2 * RUN_LENGTH as i64) =>
+                {
+                    (camera.null_density(measurement), hazard(0.0))
+                }
                 true => (camera.density_as_new(measurement), hazard(0.0)),
                 false => (camera.null_density(measurement), measurement.timing.max(MISREAD_RATE)),
             };

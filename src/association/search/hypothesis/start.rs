@@ -175,8 +175,14 @@ impl Hypothesis {
         self.tracker.keyframes.insert(own.robot, own.keyframe);
     }
 
-    /// Puts a robot or a landmark where its group has it against one of the group's robots.
-    fn tie(&mut self, history: &History, groups: &Groups, robot: RobotId, target: Target) -> Option<()> {
+    /// Puts a robot or a landmark where its group has it against one of the group's robots, whatever the filter had.
+    pub(super) fn tie(
+        &mut self,
+        history: &History,
+        groups: &Groups,
+        robot: RobotId,
+        target: Target,
+    ) -> Option<()> {
         let (group, from) = (groups.of(robot), *self.tracker.keyframes.get(&robot)?);
         let (first, scale) = (
             group.frame(history, robot, from)?,
@@ -205,7 +211,8 @@ impl Hypothesis {
         let variances = [position, position, position, rotation, rotation, rotation];
         let mut factor = RelativeFactor::like([Key::Frame(robot, from), key], [first, second], variances);
         factor.relative.vector *= scale;
-        self.tracker.filter.introduce(&factor.transition(&self.tracker.filter.values, axes), None);
+        let replaced = self.tracker.key(target).filter(|it| self.tracker.filter.values.get(*it).is_some());
+        self.tracker.filter.introduce(&factor.transition(&self.tracker.filter.values, axes), replaced);
         if let Key::Frame(other, keyframe) = key {
             self.tracker.keyframes.insert(other, keyframe);
         }

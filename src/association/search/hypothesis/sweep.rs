@@ -10,6 +10,9 @@ use crate::graph::{Key, Linearized, RobotId};
 use crate::history::{History, Target, range_prior};
 use crate::statistics::CLEAR_ODDS;
 
+/// Keyframes after which a robot that has not been measured is put where its group has it, before it drifts away.
+const TIE_PERIOD: i64 = 20;
+
 /// How many of the newest matches are searched for the last one of a match's object.
 const RECENT_MATCHES: usize = 64;
 
@@ -111,7 +114,9 @@ impl Hypothesis {
         self.cursor += self.tracker.direction;
         let (keyframe, count) = (self.cursor, self.matches.len() + self.others.len());
         self.tracker.work += 0.1;
-
+        if keyframe % TIE_PERIOD == 0 {
+            self.tie_idle(history, groups);
+        }
         self.take_ranges(history, keyframe);
         let is_due = |it: &mut Match| {
             (history.measurement(it.id).keyframe - self.tracker.on_clock_of(it.id.robot, keyframe))
@@ -283,6 +288,21 @@ impl Hypothesis {
             .is_none_or(|it| (history.measurement(it.0.id).keyframe - keyframe).abs() <= history.patience())
         {
             self.last_measured = keyframe;
+        }
+    }
+
+    /// Ties the robots that have long not been measured to the one of their group that was measured last.
+    fn tie_idle(&mut self, history: &History, groups: &Groups) {
+        for side in 0..self.sides.len() {
+            let (lead, measured) = self.freshest(side);
+            for member in 0..self.sides[side].len() {
+                let (robot, last) = self.sides[side][member];
+                if (measured - last).abs() > TIE_PERIOD
+                    && self.tie(history, groups, lead, Target::Robot(robot)).is_some()
+                {
+                    self.sides[side][member].1 = measured - self.tracker.direction;
+                }
+            }
         }
     }
 }
