@@ -8,7 +8,7 @@ use crate::geometry::Stamp;
 use crate::graph::factors::sighting::Seen;
 use crate::graph::factors::timing::Stamped;
 use crate::graph::{Innovation, Key, Linearized, RobotId};
-use crate::history::{History, OBSERVER, Target};
+use crate::history::{History, Measurement, OBSERVER, Target};
 use crate::solution::{Solution, Verdict};
 use crate::statistics::GATE;
 use crate::verdict::{Placed, Tally};
@@ -80,9 +80,13 @@ impl Preview {
                 .take(2 * expected.len() + 16)
                 .map(|it| Reading::new(*stamp, it, &pose, &own.camera.field.middle()));
             for (index, reading) in merge_close(readings, camera.resolution()).into_iter().enumerate() {
+                let Some(single) = measurement(&[reading], keyframe(OBSERVER), camera.noise(), &own.odometry)
+                else {
+                    continue;
+                };
                 let near = expected.iter().filter(|it| it.1.dot(&reading.direction) > 0.9);
                 matches.extend(near.filter_map(|&(robot, _)| {
-                    Some((robot, index, self.sighting(history, camera, &reading, robot)?))
+                    Some((robot, index, self.sighting(history, &reading, &single, robot)?))
                 }));
             }
             let is_alone = |own: &&(RobotId, usize, Linearized)| {
@@ -97,20 +101,18 @@ impl Preview {
         seen
     }
 
-    /// The factor of a detection as one of this robot, if it fits that.
+    /// The factor of a detection as one of this robot, if it fits that. `single` is the measurement of it alone.
     fn sighting(
         &self,
         history: &History,
-        camera: &CameraFrontEnd,
         reading: &Reading,
+        single: &Measurement,
         robot: RobotId,
     ) -> Option<Linearized> {
         let (codes, filter) = (&history.robots[robot].markers.codes, &self.moved.filter);
         reading.code.is_none_or(|code| codes.is_empty() || codes.contains(&code)).then_some(())?;
-        let odometry = &history.robots[OBSERVER].odometry;
-        let single = measurement(&[*reading], self.moved.keyframes[&OBSERVER], camera.noise(), odometry)?;
         let mut factor =
-            self.moved.with_factors(history, |it| it.sighting_of(OBSERVER, &single, Target::Robot(robot)))?;
+            self.moved.with_factors(history, |it| it.sighting_of(OBSERVER, single, Target::Robot(robot)))?;
         let gated = Linearized::of(&factor, &filter.values);
         let innovations =
             Vec::from_iter((0..gated.residuals.len()).map(|row| filter.innovation(&gated, row)));

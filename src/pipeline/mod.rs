@@ -129,7 +129,6 @@ impl Pipeline {
             election: Election::default(),
             taken: Vec::new(),
             outputs: Vec::new(),
-
             restarts: 0,
         })
     }

@@ -295,7 +295,6 @@ impl Search {
     /// Takes note that the groups of these robots have gained or lost members.
     pub fn note_change(&mut self, history: &History, groups: &Groups, robots: &[RobotId]) {
         let is_changed = |robot: RobotId| robots.iter().any(|it| groups.are_together(*it, robot));
-
         self.hypotheses.retain_mut(|it| {
             let is_claimed = |found: &(crate::association::tracker::Match, f64)| {
                 history.measurement(found.0.id).robot().is_some()

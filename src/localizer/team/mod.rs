@@ -202,7 +202,6 @@ impl Team {
         for (robot, (own, input)) in robots.iter_mut().zip(&mut self.inputs).enumerate() {
             let first = own.camera.end();
             own.odometry.extend_keyframes(*timeline);
-
             input.camera.close_keyframes(&mut own.camera, &own.odometry, *timeline, of_cameras);
             measured.extend((first..own.camera.end()).map(|index| MeasurementId { robot, index }));
         }
@@ -250,12 +249,11 @@ impl Team {
     /// Gives the new measurements to the groups' members and landmarks.
     fn track(&mut self) {
         let robots = 0..self.history.robots.len();
+        let heard: Vec<_> = robots.clone().map(|it| self.history.heard_until(it)).collect();
         let frontier = Frontier {
             looked: robots.clone().map(|it| self.history.looked_until(it)).collect(),
-            heard: robots.clone().map(|it| self.history.heard_until(it)).collect(),
-            ranged: robots
-                .map(|it| self.history.radio.ranged_until(it).min(self.history.heard_until(it)))
-                .collect(),
+            ranged: robots.map(|it| self.history.radio.ranged_until(it).min(heard[it])).collect(),
+            heard,
         };
         let mut before = std::mem::replace(&mut self.frontier, frontier);
         for keyframes in [&mut before.looked, &mut before.heard, &mut before.ranged] {
