@@ -87,7 +87,21 @@ fn a_ground_robot_on_a_ramp_keeps_its_poses_under_the_planar_model() {
 }
 
 #[test]
-fn what_arrives_late_does_not_starve_the_tracking() {
+fn odometry_that_arrives_late_does_not_starve_the_tracking() {
+    let sightings = |latency: f64| {
+        let mut flight = Flight { latency, ..Flight::default() };
+        flight.parameters.odometry.max_gap = 2.5;
+        flight.ends_within(0.1).teammates[&robot(1)].estimate().unwrap().sightings as f64
+    };
+    let on_time = sightings(0.0);
+    for latency in [1.25, 1.6, 2.0] {
+        // Only the frames that still wait for their poses are missing.
+        assert!(sightings(latency) >= on_time - 10.0 * (latency + 1.0), "{latency}");
+    }
+}
+
+#[test]
+fn shared_sightings_are_used_when_they_or_their_odometry_arrive_late() {
     let sightings = |[latency, sensor_latency]: [f64; 2]| {
         let flight = Flight { latency, sensor_latency, is_shared: true, ..Flight::default() };
         flight.ends_within(0.1).teammates[&robot(1)].estimate().unwrap().sightings as f64
