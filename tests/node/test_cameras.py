@@ -7,7 +7,7 @@ import yaml
 from apriltag_msgs.msg import AprilTagDetection, AprilTagDetectionArray
 from client import BEST_EFFORT, LATCHED, RELIABLE, seconds_of, tf_message
 from images import header, image_message, pinhole
-from player import Player, localized, play_recording
+from player import LEAD, Player, localized, play_recording
 from scenes import BODY_FROM_OPTICAL, NOISE_DEG, START, Recording, Team
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image
@@ -110,6 +110,8 @@ def test_two_cameras_with_apriltag_ros_detections(ros):
         return arrays
 
     player = Player(ros, team)
+    # Each camera has a thread of its own, and in a backlog one can get seconds ahead of the other.
+    player.lead = LEAD / 4
     player.tamper = detect
     player.connect(bearings=False)
     ros.connect(*topics["front"], *topics["back"])
