@@ -9,6 +9,7 @@ mod odometry;
 mod priors;
 mod radio;
 mod robot;
+mod roughness;
 
 pub use camera::{
     Arrival, CameraLog, Conditions, Detection, Look, MOTION_KINDS, Measurement, MeasurementId, PerKind,

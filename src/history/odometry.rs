@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 
 use nalgebra::Quaternion;
 
+use super::roughness::{Roughness, STENCIL, scatter};
 use crate::geometry::{Pose, Rotation, Stamp, Trajectory, Vec3};
 use crate::graph::factors::odometry::Keyframe;
 
@@ -50,6 +51,7 @@ pub struct OdometryLog {
     /// Whether that frame has z down.
     pub is_ned: bool,
     pub max_gap: f64,
+    pub(super) roughness: Roughness,
 }
 
 /// From north-east-down axes to east-north-up ones, and back.
@@ -70,19 +72,8 @@ impl OdometryLog {
     /// The variance per axis by which the newest positions scatter about a smooth path, in m².
     pub fn jitter(&self) -> Option<f64> {
         const POSES: usize = 16;
-        // The fourth divided difference leaves nothing of a cubic path.
-        let variance = |five: &[(Stamp, Pose)]| {
-            let weight = |own: &Stamp| {
-                five.iter()
-                    .filter(|it| it.0 != *own)
-                    .map(|it| own.seconds_since(it.0).recip())
-                    .product::<f64>()
-            };
-            let difference: Vec3 = five.iter().map(|it| it.1.translation.vector * weight(&it.0)).sum();
-            difference.norm_squared() / (3.0 * five.iter().map(|it| weight(&it.0).powi(2)).sum::<f64>())
-        };
-        let newest = self.poses.samples().last_chunk::<POSES>()?.windows(5);
-        Some(newest.clone().map(variance).sum::<f64>() / newest.count() as f64)
+        let newest = self.poses.samples().last_chunk::<POSES>()?.windows(STENCIL);
+        Some(newest.clone().map(scatter).sum::<f64>() / newest.count() as f64)
     }
 
     /// Adds the keyframes that the poses now cover.
@@ -100,8 +91,16 @@ impl OdometryLog {
                 };
                 let last = self.keyframes.last().unwrap_or(&first);
                 let seconds = (index - last.index) as f64 * KEYFRAME_PERIOD;
-                self.keyframes
-                    .push(Keyframe { index, ..moved(last, &first.position, &first.attitude, seconds) });
+                let samples = self.poses.samples();
+                let [from, to] = [index - 1, index]
+                    .map(|it| samples.partition_point(|sample| sample.0 <= timeline.stamp(it)));
+                let roughness =
+                    last.roughness + self.roughness.add(&samples[from.saturating_sub(STENCIL - 1)..to]);
+                self.keyframes.push(Keyframe {
+                    index,
+                    roughness,
+                    ..moved(last, &first.position, &first.attitude, seconds)
+                });
                 index += 1;
             } else if let Some((resumed, _)) = self.poses.samples().get(hint) {
                 index = timeline.keyframe(*resumed).max(index + 1);

@@ -35,6 +35,8 @@ pub struct Keyframe {
     pub rotation: f64,
     /// Seconds.
     pub time: f64,
+    /// The distance that would add as much drift as its spells of roughness have, for a unit of one metre.
+    pub roughness: f64,
 }
 
 impl Keyframe {
@@ -42,8 +44,9 @@ impl Keyframe {
     pub fn drift_to(&self, other: &Self, drift: &Drift, metres: f64) -> [f64; 2] {
         /// A robot that stands still drifts as if it moved at this speed, in m/s.
         const IDLE_SPEED: f64 = 0.01;
-        let distance =
-            metres * (other.distance - self.distance).abs() + IDLE_SPEED * (other.time - self.time).abs();
+        let distance = metres * (other.distance - self.distance).abs()
+            + metres * metres * (other.roughness - self.roughness).abs()
+            + IDLE_SPEED * (other.time - self.time).abs();
 
         let of_turn = drift[2] * (other.rotation - self.rotation).abs();
         [drift[0] * distance, drift[1] * distance + of_turn]
