@@ -5,22 +5,24 @@ use std::collections::BTreeMap;
 use crate::association::camera::{CameraFrontEnd, Reading, measurement, merge_close};
 use crate::association::tracker::Tracker;
 use crate::geometry::Stamp;
+use crate::graph::factors::constant::ConstantPrior;
 use crate::graph::factors::sighting::Seen;
 use crate::graph::factors::timing::Stamped;
+use crate::graph::{Filter, Value};
 use crate::graph::{Innovation, Key, Linearized, RobotId};
-use crate::history::{History, Measurement, OBSERVER, Target};
+use crate::history::{History, Measurement, OBSERVER, Target, constant_priors};
 use crate::solution::{Solution, Verdict};
 use crate::statistics::GATE;
 use crate::verdict::{Placed, Tally};
 
-/// A detection is taken only of a robot whose direction is known to this many times its noise.
+/// Without a code, a detection is taken only of a robot whose direction is known to this many times its noise.
 const SURE: f64 = 3.0;
 
 #[derive(Debug)]
 pub struct Preview {
     /// As of the last update. Covariances are read from this.
     updated: Tracker,
-    /// The frames of the robots that the observer has seen, with all constants held.
+    /// The frames of the robots that the observer has seen, with all constants held: as calibrated, where that fits.
     moved: Tracker,
     last_frame: Option<Stamp>,
     /// The variances by which each of those frames has drifted up to that image.
@@ -35,10 +37,15 @@ impl Preview {
             robot == OBSERVER
                 || robot < history.robots.len() && tally.detections.contains_key(&[OBSERVER, robot])
         };
-        let filter = updated.filter.marginal(
+        let mut filter = updated.filter.marginal(
             |key| matches!(key, Key::Frame(robot, _) if is_seen(robot)),
             |key| matches!(key, Key::Constant(robot, _) if is_seen(robot)),
         );
+        let priors =
+            updated.keyframes.keys().filter(|it| is_seen(**it)).flat_map(|it| constant_priors(history, *it));
+        for prior in priors.filter(|it| is_as_calibrated(&updated.filter, it)) {
+            filter.values.set(prior.key(), Value::of(prior.mean));
+        }
         let moved = Tracker::new(filter, 1, updated.noise, true);
         let stated = history.parameters.odometry.jitter.powi(2);
         let jitter = |robot: &RobotId| {
@@ -116,7 +123,8 @@ impl Preview {
         let gated = Linearized::of(&factor, &filter.values);
         let innovations =
             Vec::from_iter((0..gated.residuals.len()).map(|row| filter.innovation(&gated, row)));
-        let is_sure = innovations[0].variance < SURE * SURE * gated.residuals[0].variance;
+        let is_named = reading.code.is_some() && !codes.is_empty();
+        let is_sure = is_named || innovations[0].variance < SURE * SURE * gated.residuals[0].variance;
         (is_sure && innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE).then_some(())?;
 
         // The frames have the drift already, and an error that lasts is the same in the last image and in this.
@@ -165,4 +173,12 @@ impl Preview {
         });
         true
     }
+}
+
+/// Whether a constant is within a standard deviation of its calibration. Its estimate is then more noise than news.
+fn is_as_calibrated(filter: &Filter, prior: &ConstantPrior) -> bool {
+    filter.values.get(prior.key()).filter(|_| prior.calibration.is_some()).is_some_and(|found| {
+        let offset = found.value.vector - prior.mean;
+        found.columns().all(|(axis, column)| offset[axis].powi(2) < filter.along(column).1)
+    })
 }

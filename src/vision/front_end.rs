@@ -129,7 +129,9 @@ impl FrontEnd {
         let picture = Picture::decode(image, &mut self.depth)?;
         self.check_size(picture.size)?;
         let mut markers = match self.finder.as_mut().ok_or(VisionError::NoDetector)? {
-            Finder::Tags(detector) => detector.find(&picture),
+            Finder::Tags(detector) => {
+                detector.find(&picture, self.tag_size.and(self.calibration.as_ref().ok()))
+            }
             Finder::Blobs(limits) => blob::find(&picture, limits)?,
         };
         markers.sort_by(|one, other| one.pixel[1].total_cmp(&other.pixel[1]));

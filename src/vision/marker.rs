@@ -61,6 +61,8 @@ pub struct Marker {
     /// Its code, with `detector.use_ids`.
     pub id: Option<MarkerId>,
     pub(super) outline: Outline,
+    /// Where its whole pattern fits the image best.
+    pub(super) aligned: Option<Square>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -72,27 +74,35 @@ pub(super) enum Outline {
 impl From<&TagPixels> for Marker {
     fn from(tag: &TagPixels) -> Self {
         let shifted = |pixel: [f64; 2]| pixel.map(|value| value - 0.5);
-        Self { pixel: shifted(tag.centre), id: tag.id, outline: Outline::Corners(tag.corners.map(shifted)) }
+        Self {
+            pixel: shifted(tag.centre),
+            id: tag.id,
+            outline: Outline::Corners(tag.corners.map(shifted)),
+            aligned: None,
+        }
     }
 }
 
 impl From<&BoxPixels> for Marker {
     fn from(found: &BoxPixels) -> Self {
-        Self { pixel: found.centre, id: found.id, outline: Outline::Circle { radius: 0.0 } }
+        Self { pixel: found.centre, id: found.id, outline: Outline::Circle { radius: 0.0 }, aligned: None }
     }
 }
 
 impl Marker {
+    /// That of its corners.
+    pub(super) fn square(&self, calibration: &Calibration) -> Option<Square> {
+        let Outline::Corners(corners) = self.outline else { return None };
+        Square::from_corners(corners, calibration)
+    }
+
     /// `None` outside the part of the image where the lens model holds.
     pub(super) fn detection(&self, calibration: &Calibration, size: Option<TagSize>) -> Option<Detection> {
         let of_square = |square: Square| {
             let pose = size.and_then(|size| square.pose(size, calibration));
             Some((calibration.project(&square.centre)?, square.centre, pose))
         };
-        let from_corners = match self.outline {
-            Outline::Corners(corners) => Square::from_corners(corners, calibration).and_then(of_square),
-            Outline::Circle { .. } => None,
-        };
+        let from_corners = self.aligned.or_else(|| self.square(calibration)).and_then(of_square);
         let (pixel, direction, pose) =
             from_corners.or_else(|| Some((self.pixel, calibration.unproject(self.pixel)?, None)))?;
         let (range, orientation) = pose.unzip();

@@ -5,7 +5,7 @@
 //! range is `1 / σ_max(J)` at any tilt (Collins and Bartoli, 2014). That starts a fit of the whole pose.
 //! Only rays enter: any lens will do.
 
-use nalgebra::{Matrix3x2, Vector2};
+use nalgebra::{Matrix3, Matrix3x2, Vector2};
 
 use super::tag_orientation::Corners;
 use super::{Calibration, Pixel};
@@ -22,6 +22,7 @@ pub(super) struct TagSize {
 }
 
 /// A square as a camera sees it.
+#[derive(Debug, Clone, Copy, PartialEq)]
 pub(super) struct Square {
     pub centre: Direction,
     /// In order around it from the second, of any length and sign.
@@ -48,6 +49,23 @@ impl Square {
         }
         let centre = a.cross(&c).cross(&b.cross(&d));
         Some(Self { centre: Direction::try_new(centre * centre.dot(&roughly).signum(), 0.0)?, corners })
+    }
+
+    /// The map from a place on it to its ray. Places are right and down from its centre, in halves of its edge.
+    pub fn homography(&self) -> Option<Matrix3<f64>> {
+        let [bottom_right, top_right, top_left, bottom_left] = self.corners;
+        // The two diagonals have one middle.
+        let lengths =
+            Matrix3::from_columns(&[bottom_left, -bottom_right, top_right]).try_inverse()? * top_left;
+        let [a, b, c] = [bottom_left * lengths.x, bottom_right * lengths.y, top_right * lengths.z];
+        Some(Matrix3::from_columns(&[b - a, b - c, a + c]) / (a + c).dot(&self.centre))
+    }
+
+    /// The square with this [`Self::homography`].
+    pub fn from_homography(map: &Matrix3<f64>) -> Option<Self> {
+        let corners =
+            [[1.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0]].map(|[x, y]| map * Vec3::new(x, y, 1.0));
+        Some(Self { centre: Direction::try_new(map.column(2).into_owned(), 0.0)?, corners })
     }
 
     /// The distance to its centre and how it is turned, with the standard deviations that the corners' noise gives them.

@@ -1,9 +1,10 @@
 //! A tag's size gives its range, with a standard deviation that is honest.
 
-use mutual_localization::parameters::vision::DetectorType;
+use image::GrayImage;
+use mutual_localization::parameters::vision::{DetectorType, TagFamily};
 use mutual_localization::simulation::render::{Film, Markers, Staging};
 use mutual_localization::simulation::{normal_vector, seeded};
-use mutual_localization::vision::{FrontEnd, TagPixels};
+use mutual_localization::vision::{Detection, FrontEnd, TagLibrary, TagPixels};
 use mutual_localization::{Direction, MarkerId, Pose, Range, Vec3};
 
 use crate::support::{camera_info, detector};
@@ -57,7 +58,7 @@ fn another_nodes_corners_give_the_range_at_any_tilt_with_their_noise() {
 }
 
 #[test]
-fn rendered_tags_give_their_ids_and_ranges_as_good_as_their_corners() {
+fn rendered_tags_give_their_ids_and_ranges_well_within_what_they_state() {
     let mut parameters = Markers::Tags.parameters();
     let vision = &mut parameters.vision;
     (vision.detector.tag_size, vision.detector.use_ids) = (Some(0.3), true);
@@ -78,13 +79,71 @@ fn rendered_tags_give_their_ids_and_ranges_as_good_as_their_corners() {
             }
         }
         let (mean, rms) = mean_and_rms(&errors);
-        // Along each diagonal, the centre is the mean of two corners.
-        let corner_noise = mean_and_rms(&centre_errors).1 * std::f64::consts::SQRT_2;
-        let if_stated = rms * parameters.vision.detector.corner_noise_px / corner_noise;
-        println!(
-            "blur {blur}, noise {noise}: mean {mean:.2}, rms {rms:.2}; {if_stated:.2} with {corner_noise:.3} px"
-        );
-        assert!(errors.len() >= 45 && errors.iter().all(|error| error.abs() < 3.0));
-        assert!((0.7..1.5).contains(&if_stated));
+        let of_centres = mean_and_rms(&centre_errors).1;
+        println!("blur {blur}, noise {noise}: mean {mean:.2}, rms {rms:.2}; centres {of_centres:.3} px");
+        assert!(errors.len() >= 45 && errors.iter().all(|error| error.abs() < 1.0));
+        assert!(rms < 0.25 && of_centres < 0.02);
     }
+}
+
+/// The detector's own tags, and those of the library's corners. A `gamma` moves every edge to its dark or its bright side.
+fn by_pattern_and_corners(front_end: &mut FrontEnd, image: &GrayImage, gamma: f64) -> [Vec<Detection>; 2] {
+    let mut image = image.clone();
+    image.iter_mut().for_each(|it| *it = (255.0 * (f64::from(*it) / 255.0).powf(gamma)) as u8);
+    let of_pattern = front_end.detect((&image).into()).unwrap().detections;
+    let size = [image.width() as usize, image.height() as usize];
+    let tags = TagLibrary::new(&[(TagFamily::Tag36h11, 2)], 1, true).unwrap().detect(&mut image, size);
+    [of_pattern, front_end.convert_tags(&Vec::from_iter(tags.iter().map(|it| it.pixels))).unwrap()]
+}
+
+#[test]
+fn the_whole_pattern_gives_better_ranges_than_the_librarys_corners() {
+    let mut parameters = Markers::Tags.parameters();
+    let vision = &mut parameters.vision;
+    (vision.detector.tag_size, vision.detector.use_ids, vision.camera.rectified) =
+        (Some(0.3), true, Some(true));
+    let staging =
+        Staging { range: [2.0, 7.0], teammate_yaw: 0.7, blur: 1.0, noise: 6.0, ..Markers::Tags.staging() };
+    let film = Film::obeying(Markers::Tags, 3, &parameters, staging).unwrap();
+    let mut front_end = FrontEnd::new(&parameters.vision.camera, &parameters.vision.detector).unwrap();
+    front_end.set_camera_info(&film.camera_info).unwrap();
+
+    for gamma in [1.0, 0.6] {
+        let mut errors = [Vec::new(), Vec::new()];
+        for (index, exact) in film.scene.observations.bearings.chunks(3).enumerate().step_by(12) {
+            let both = by_pattern_and_corners(&mut front_end, &film.render(index), gamma);
+            for (errors, all) in errors.iter_mut().zip(both) {
+                let metres = |id| exact.iter().find(|it| it.id == id).unwrap().range.unwrap().metres;
+                errors.extend(all.iter().map(|found| error(found.range, metres(found.id))));
+            }
+        }
+        let [of_pattern, of_corners] = errors.each_ref().map(|it| mean_and_rms(it).1);
+        println!("gamma {gamma}: {of_pattern:.2} against {of_corners:.2} standard deviations");
+        assert!(errors[0].len() >= 30 && of_pattern < 0.6 * of_corners);
+    }
+}
+
+#[test]
+#[cfg_attr(not(has_real_photos), ignore = "needs ../shared/data/apriltag; once it is there, touch build.rs")]
+fn on_real_photos_the_exposure_changes_the_patterns_ranges_less_than_those_of_the_corners() {
+    let mut changes = [Vec::new(), Vec::new()];
+    for path in crate::photos::paths() {
+        let (image, mut tags) = (image::open(path).unwrap().into_luma8(), detector(DetectorType::Apriltag));
+        (tags.tag_size, tags.decimation) = (Some(EDGE), 1);
+        let mut front_end = crate::support::front_end(&tags);
+        front_end.set_camera_info(&camera_info(image.dimensions().into(), 600.0, "plumb_bob", &[])).unwrap();
+        let [dark, bright] = [1.3, 0.7].map(|gamma| by_pattern_and_corners(&mut front_end, &image, gamma));
+        for (changes, (dark, bright)) in changes.iter_mut().zip(dark.iter().zip(bright)) {
+            let change = |own: &Detection| {
+                let same = bright
+                    .iter()
+                    .find(|it| (0..2).all(|axis| (it.pixel[axis] - own.pixel[axis]).abs() < 2.0))?;
+                Some(error(own.range, same.range?.metres))
+            };
+            changes.extend(dark.iter().filter_map(change));
+        }
+    }
+    let [of_pattern, of_corners] = changes.each_ref().map(|it| mean_and_rms(it).1);
+    println!("{} tags: {of_pattern:.2} against {of_corners:.2} standard deviations", changes[0].len());
+    assert!(changes[0].len() >= 30 && of_pattern < 0.7 * of_corners);
 }

@@ -196,6 +196,9 @@ pub fn measurement(
     let (stamp, ranges) = (first.stamp.offset_by(mean_time), readings.iter().filter_map(|it| it.range));
     let (body, range_count) = (odometry.kinematics(stamp, time_deviation)?, ranges.clone().count() as f64);
     let [metres, variance] = [0, 1].map(|part| ranges.clone().map(|it| it[part]).sum::<f64>() / range_count);
+    // The factor is of the mean place. One that crosses the view is nearer than its mean range.
+    let share = |it: &Reading| it.range.map_or(1.0, |range| range[0] / metres);
+    let towards = readings.iter().map(|it| it.direction * share(it)).sum::<Vec3>() / count;
     let extent = readings.iter().map(|it| it.extent).sum::<f64>() / count;
     Some(Measurement {
         detections: readings
@@ -208,10 +211,11 @@ pub fn measurement(
         body,
         mounting: readings.iter().map(|it| it.mounting).sum::<Vec3>() / count,
         optical_axis: first.optical_axis,
-        direction: readings.iter().map(|it| it.direction).sum::<Vec3>().try_normalize(1e-9)?,
+        direction: towards.try_normalize(1e-9)?,
         variance: noise * noise / count + extent,
         is_multiple: 2 * readings.iter().filter(|it| it.parts > 1).count() >= readings.len(),
-        range: (range_count > 0.0).then(|| [metres, (variance / range_count).max(LEAST_RANGE_NOISE.powi(2))]),
+        range: (range_count > 0.0)
+            .then(|| [metres * towards.norm(), (variance / range_count).max(LEAST_RANGE_NOISE.powi(2))]),
         orientations: orientations(readings, &body.attitude),
         track: first.track,
         code: first.code,
@@ -275,4 +279,23 @@ fn orientations(readings: &[Reading], attitude: &Rotation) -> Vec<Candidate> {
         it.log_chance -= best + if rank == 0 { 0.0 } else { ways.ln() };
     }
     candidates
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_marker_that_crosses_the_view_is_measured_at_its_mean_place() {
+        let poses = [0.0, 1.0].map(|time| (Stamp::from_seconds(time), Pose::identity()));
+        let mut odometry = OdometryLog::default();
+        (odometry.poses, odometry.max_gap) = (poses.into_iter().collect(), 2.0);
+        let reading = |step: i32| {
+            let place = Vec3::new(1.0, 0.0, 0.0) + Vec3::new(0.1, 0.2, 0.0) * f64::from(step);
+            let stamp = Stamp::from_seconds(0.5 + 0.1 * f64::from(step));
+            Reading { range: Some([place.norm(), 1e-4]), ..Reading::plain(stamp, place) }
+        };
+        let found = measurement(&Vec::from_iter((-2..=2).map(reading)), 1, 0.01, &odometry).unwrap();
+        assert!((found.direction * found.range.unwrap()[0] - Vec3::x()).norm() < 1e-9);
+    }
 }

@@ -37,7 +37,12 @@ pub(super) fn find(picture: &Picture, limits: &Blob) -> Result<Vec<Marker>, Visi
     let markers = spots.into_iter().filter(|spot| spot.has_wanted_color).map(|spot| {
         let centre =
             centroid::refine(plane, spot.centre, spot.radius, spot.background).unwrap_or(spot.centre);
-        Marker { pixel: centre.into(), outline: Outline::Circle { radius: spot.radius }, id: None }
+        Marker {
+            pixel: centre.into(),
+            outline: Outline::Circle { radius: spot.radius },
+            id: None,
+            aligned: None,
+        }
     });
     Ok(markers.collect())
 }

@@ -7,6 +7,7 @@ use std::ptr::NonNull;
 
 use apriltag_sys as sys;
 
+use super::TagPattern;
 use crate::observations::MarkerId;
 use crate::parameters::vision::TagFamily;
 use crate::vision::{TagPixels, VisionError};
@@ -151,6 +152,11 @@ impl TagLibrary {
             }
             sys::apriltag_detections_destroy(list);
         }
+    }
+
+    /// What a tag that it has found looks like.
+    pub(super) fn pattern(&self, tag: &DecodedTag) -> Option<TagPattern> {
+        TagPattern::of(self.families.iter().find(|family| family.name == tag.family)?, tag.pixels.id?)
     }
 
     fn decoded(&self, found: &sys::apriltag_detection_t) -> Option<DecodedTag> {

@@ -1,5 +1,6 @@
 //! AprilTags, through the reference C library.
 
+mod alignment;
 mod library;
 mod pattern;
 mod probe;
@@ -10,7 +11,7 @@ pub use pattern::TagPattern;
 pub use version::TagLibrarySource;
 
 use super::picture::Picture;
-use super::{Marker, VisionError};
+use super::{Calibration, Marker, VisionError};
 use crate::parameters::vision::{self, TagFamily};
 use probe::Probe;
 
@@ -44,8 +45,10 @@ impl TagDetector {
         })
     }
 
-    pub fn find(&mut self, picture: &Picture) -> Vec<Marker> {
-        let found = self.library.detect(picture.gray().to_mut(), picture.size);
+    /// With a calibration, each tag's whole pattern is then fitted to the image.
+    pub fn find(&mut self, picture: &Picture, calibration: Option<&Calibration>) -> Vec<Marker> {
+        let mut gray = picture.gray().into_owned();
+        let found = self.library.detect(&mut gray, picture.size);
         if found.is_empty() {
             self.images_without_tag += 1;
             if self.probes_every_image || self.images_without_tag % PROBE_PERIOD_IMAGES == FIRST_PROBE_IMAGES
@@ -55,7 +58,19 @@ impl TagDetector {
         } else {
             (self.images_without_tag, self.advice) = (0, None);
         }
-        found.iter().map(|tag| Marker::from(&tag.pixels)).collect()
+        let marker = |tag: &DecodedTag| {
+            let marker = Marker::from(&tag.pixels);
+            let aligned = calibration.and_then(|calibration| {
+                alignment::aligned(
+                    &marker.square(calibration)?,
+                    &self.library.pattern(tag)?,
+                    &gray,
+                    calibration,
+                )
+            });
+            Marker { aligned, ..marker }
+        };
+        found.iter().map(marker).collect()
     }
 }
 
