@@ -244,7 +244,10 @@ impl Monitor {
             if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
             }
-            if record.is_suspect && test.min(record.sum.total()) > threshold {
+            let has_failed = record.is_suspect && test.min(record.sum.total()) > threshold;
+            // The likeliest culprit is withheld early, and another only if its own alibi leaves that much.
+            record.is_suspect &= record.blame() >= worst.min(threshold / 2.0);
+            if has_failed {
                 let since = if record.has_worked { record.sum.turned_at - LATENCY } else { i64::MIN };
                 let side = if let Source::Link(number) = source {
                     links[number][1].clone()

@@ -58,14 +58,23 @@ impl Search {
             history.robots[robot].camera.is_present()
                 && !hypothesis.evidence.seers.iter().any(|it| groups.are_together(*it, robot))
         };
-        let least_gain = if hypothesis.leads().any(|it| self.refuted.contains(&it)) {
+        let least_gain = if self.is_in_doubt(groups, hypothesis) {
             history.threshold()
-        } else if hypothesis.leads().any(is_silent) {
+        } else if prior < history.threshold() && hypothesis.leads().any(is_silent) {
             UNCHECKED_MARGIN
         } else {
             f64::NEG_INFINITY
         };
         is_measured && hypothesis.log_odds() - prior >= least_gain
+    }
+
+    /// Whether one of an expected pose's robots is not where it was expected against some third group.
+    fn is_in_doubt(&self, groups: &Groups, own: &Hypothesis) -> bool {
+        let failing = self.hypotheses.iter().filter(|it| it.basis.is_refuted_by(it.log_odds()));
+        let mut pairs = failing.map(|it| Vec::from_iter(it.leads())).chain(self.refuted.iter().cloned());
+        pairs.any(|pair| {
+            own.leads().any(|it| pair.contains(&it)) && !pair.iter().all(|it| own.has_group_of(groups, *it))
+        })
     }
 
     pub fn obstacle(&self, history: &History, groups: &Groups, hypothesis: &Hypothesis) -> Option<Obstacle> {

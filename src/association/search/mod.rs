@@ -44,8 +44,8 @@ pub struct Search {
     skimmed: FxHashMap<MeasurementId, usize>,
     /// When each kind of seed that no run starts is next due, by a robot of each of its groups.
     due: BTreeMap<(Occasion, [RobotId; 2]), i64>,
-    /// The robots of which some expected pose has proved wrong. Their others are then in doubt too.
-    refuted: std::collections::BTreeSet<RobotId>,
+    /// The two robots of each expected pose that has been given up.
+    refuted: Vec<Vec<RobotId>>,
     /// The keyframe at which a group last changed.
     changed_at: i64,
     /// The work that may still be done. It is negative after a step that overran.
@@ -81,8 +81,8 @@ impl Search {
         let mut work = 0.0;
         self.hypotheses.retain_mut(|it| {
             let is_alive = it.extend(history, groups, &mut work);
-            if it.basis.is_refuted_by(it.log_odds()) {
-                self.refuted.extend(it.leads());
+            if !is_alive && matches!(it.basis, Basis::Expected(..)) {
+                self.refuted.push(it.leads().collect());
             }
             is_alive
         });
@@ -122,8 +122,8 @@ impl Search {
         let mut work = 0.0;
         let grown = Hypothesis::grown(history, groups, seed, &mut work);
         self.budget -= work;
-        if seed.basis.is_refuted_by(grown.as_ref().map_or(f64::NEG_INFINITY, Hypothesis::log_odds)) {
-            self.refuted.extend(seed.anchors.iter().map(|it| it.robot));
+        if grown.is_none() && matches!(seed.basis, Basis::Expected(..)) {
+            self.refuted.push(seed.anchors.iter().map(|it| it.robot).collect());
         }
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
     }
@@ -311,7 +311,7 @@ impl Search {
 
     /// Drops all that has to do with a robot.
     pub fn forget(&mut self, robot: RobotId) {
-        self.refuted.remove(&robot);
+        self.refuted.retain(|pair| !pair.contains(&robot));
         self.hypotheses.retain(|it| it.robots().all(|other| other != robot));
     }
 

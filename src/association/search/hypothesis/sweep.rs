@@ -23,11 +23,11 @@ impl Hypothesis {
     }
 
     /// Whether its log odds have fallen too far. An expectation that was in doubt takes a fault to have ended, so the
-    /// first clear sign that it went on is enough.
+    /// first clear sign that it went on is enough. Otherwise each group may cost as much as a link, as when two cross.
     fn has_stopped_fitting(&self, history: &History, has_all_matches: bool) -> bool {
         match self.basis {
             Basis::Expected(_, prior) if prior <= 0.0 => self.decline() > CLEAR_ODDS,
-            _ => has_all_matches && self.decline() > 2.0 * history.threshold(),
+            _ => has_all_matches && self.decline() > self.sides.len() as f64 * history.threshold(),
         }
     }
 
