@@ -30,7 +30,7 @@ impl Tracker {
         if close.clone().count() > 1 { close.filter_map(|it| it.0.robot()).collect() } else { Vec::new() }
     }
 
-    /// Gives a blend to one of its robots. They take turns.
+    /// Gives a blend to one of its robots, once that has become less sure than the blend leaves it. They take turns.
     pub(super) fn take_blend(
         &mut self,
         history: &History,
@@ -40,8 +40,11 @@ impl Tracker {
         let mut robots = self.blended(history, id, targets);
         let turn = history.measurement(id).keyframe.checked_rem_euclid(robots.len() as i64)?;
         robots.rotate_left(turn as usize);
+        // Its error lasts for as long as they stay in line, so taking it at every keyframe would add up a bias.
+        let ambiguity = GATE / 2.0 * history.robots[id.robot].camera.variance(history.measurement(id));
         let fits = |innovations: Vec<Innovation>| {
-            innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
+            innovations[0].variance > ambiguity
+                && innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
         };
         let found = robots
             .into_iter()
