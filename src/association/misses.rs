@@ -10,9 +10,6 @@ const LONGEST: usize = 120;
 /// In keyframes: the mean length of a run of misses, for a camera that has never had one.
 const SHORTEST_MEAN: f64 = 1.0 / 3.0;
 
-/// Keyframes of misses that the blur of the view's edge explains.
-const EDGE: f64 = 2.0;
-
 /// A team's runs of misses. A detection at once is a run of none.
 #[derive(Debug, Clone)]
 pub struct Misses {
@@ -68,7 +65,7 @@ impl Misses {
 
     /// Ends a run without a detection. Nothing says that it would ever have had one.
     pub fn give_up(&mut self, pair: [RobotId; 2]) {
-        if let Some(run) = self.open.remove(&pair).filter(|it| it.length > EDGE) {
+        if let Some(run) = self.open.remove(&pair).filter(|it| it.length > 0.0) {
             self.reached[usize::from(run.follows_detection)].iter_mut().for_each(|count| *count += 1.0);
         }
     }

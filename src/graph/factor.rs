@@ -78,15 +78,13 @@ impl Residual {
         -0.5 * (cost + (TAU * self.variance).ln())
     }
 
-    /// The log odds that these errors come from something that is broken, and so has five times the spread. One
-    /// measurement can be a misread, so they are bounded.
+    /// The log odds that these errors come from something that is broken, and so has five times the spread.
     pub fn log_odds_of_fault(innovations: &[Self]) -> f64 {
         const BROKEN_SPREAD: f64 = 5.0;
-        const MOST: f64 = 6.9;
         let of_row = |it: &Self| {
             Self::heavy_tailed(it.error, it.variance * BROKEN_SPREAD.powi(2)).log_density() - it.log_density()
         };
-        innovations.iter().map(of_row).sum::<f64>().min(MOST)
+        innovations.iter().map(of_row).sum()
     }
 
     /// Its density as the error of a clear radio path, and as that of a blocked one.

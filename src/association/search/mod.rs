@@ -24,8 +24,6 @@ use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 const MAX_KEPT: usize = 5;
 /// Work is done anew once its data has grown by this factor.
 const GROWTH: f64 = 1.25;
-/// Keyframes after which a run is half as urgent.
-const HALF_LIFE: f64 = 60.0;
 /// While more runs than this wait, only so many seeds of each are grown.
 const BACKLOG: usize = 32;
 const SKIMMED_SEEDS: usize = 2;
@@ -197,7 +195,7 @@ impl Search {
             let news = 1.0 - last.map_or(0.0, |then| *then as f64 / run.indices.len() as f64);
             // One that has only been skimmed waits until nothing is new.
             let news = if news < 1.0 - 1.0 / GROWTH { MISREAD_RATE } else { news };
-            news * run.worth / (1.0 + (history.span[1] - run.keyframes[1]) as f64 / HALF_LIFE)
+            news * run.worth
         };
         let mut due: Vec<_> =
             runs.iter().filter(|run| self.is_unseeded(run)).map(|run| (urgency(run), run)).collect();

@@ -11,8 +11,6 @@ use crate::statistics::{CLEAR_ODDS, GATE, MISREAD_RATE};
 
 /// Most measurements of one object that are weighed together before any is taken.
 const RUN_LENGTH: usize = 8;
-/// Most keyframes that are looked back along an object for its first measurement.
-const MAX_LOOK_BACK: usize = 40;
 /// Keyframes for which the spread of a prediction is taken to stay as it is.
 const SPREAD_MEMORY: i64 = 8;
 /// In metres: how far a marker is from where its robot's keyframe puts it, with its offset and half a period's motion.
@@ -322,7 +320,6 @@ impl Tracker {
         run.push(found);
         let passed = run.len();
         run.extend(along(self.direction).take_while(is_near).take(RUN_LENGTH - passed));
-        let entry = along(-self.direction).take(MAX_LOOK_BACK).last().filter(|entry| !run.contains(entry));
 
         let target_key = self.key(found.target)?;
         let is_kept = |key: Key| {
@@ -335,7 +332,7 @@ impl Tracker {
             Some(filter.update([&Linearized::of(&factor, &filter.values)]))
         };
         let earliest = run.iter().map(|it| it.id).min()?;
-        let mut log_odds = self.log_odds_of_turning_up(history, found, entry.unwrap_or(run[0]));
+        let mut log_odds = self.log_odds_of_turning_up(history, found, run[0]);
         for it in &run {
             let (measurement, Some(innovations)) = (&camera[it.id.index], predict(*it)) else { continue };
             let (null, timing) = match it.id == earliest {
@@ -349,13 +346,6 @@ impl Tracker {
                 false => (camera.null_density(measurement), measurement.timing.max(MISREAD_RATE)),
             };
             log_odds += log_density(history, &innovations) + (timing / null).ln();
-        }
-        // An object that was elsewhere than the target when it was first seen can be it only if its tracklet changed.
-        if entry
-            .and_then(&mut predict)
-            .is_some_and(|it| it.iter().map(Innovation::chi_squared).sum::<f64>() > GATE)
-        {
-            log_odds += 2.0 * MISREAD_RATE.ln();
         }
         let owner =
             history.measurement(found.id).track.and_then(|track| self.owners.get(&(found.id.robot, track)));

@@ -17,8 +17,6 @@ use crate::statistics::{CLEAR_ODDS, MISREAD_RATE};
 
 /// Keyframes within which an object that is seen again has not been away.
 pub const BRIEF: i64 = 20;
-/// Later measurements of an object that show whether it stands still.
-const HINDSIGHT: usize = 8;
 /// The share of its times in view in which a marker is not detected at all, before any have been counted.
 const BLIND_SHARE: f64 = 0.125;
 /// What a miss counts for, and one where something else is detected that may hide the marker. Misses have lasting
@@ -142,14 +140,9 @@ impl Evidence {
                 self.misses.detect([found.id.robot, robot]);
                 // Among scenery, what stands still may be a landmark, however well a robot's odometry predicts it.
                 // A slow robot often seems half fixed, so that chance is squared.
-                let settled = camera
-                    .chain(found.id.index, 1)
-                    .take(HINDSIGHT)
-                    .last()
-                    .map_or(measurement, |it| &camera[it]);
                 // A pose that was given beforehand cannot have been fitted to a landmark.
                 if !self.is_expected && camera.has_scenery() {
-                    gain -= settled.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
+                    gain -= measurement.is_fixed.powi(2) * gain.max(-CLEAR_ODDS);
                 }
                 // A second camera would find any object where the first has it, whoever that is. Only how it moves on counts.
                 let follower = self.followers.entry(robot).or_insert((found.id.robot, keyframe));
