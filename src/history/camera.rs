@@ -197,7 +197,7 @@ pub struct CameraLog {
     pub field: FieldOfView,
     /// How many unexplained objects have turned up, by the way of arrival.
     pub births: [f64; 3],
-    /// About how many unexplained runs of one object it has. Each is one more chance for a wrong link.
+    /// About how many runs of one object it has. Each is one more chance for a wrong link.
     pub runs: usize,
     pub conditions: Conditions,
     pub view: Option<View>,

@@ -68,9 +68,7 @@ impl Births {
             let is_continued =
                 |last: i64| it.keyframe - last <= FOLLOWED && last / RUN_SPAN == it.keyframe / RUN_SPAN;
             // All the runs of an input track lead to the same hypotheses.
-            it.robot().is_none()
-                && !it.is_doubtful
-                && !last.is_some_and(|last| it.track.is_some() || is_continued(last))
+            !it.is_doubtful && !last.is_some_and(|last| it.track.is_some() || is_continued(last))
         };
         (log.births, log.runs) = (births, log.measurements.iter().filter(starts_run).count());
         self.rates = [births[0] / fresh, births[1] / steady, births[2] / steady];
