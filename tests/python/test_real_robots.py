@@ -174,5 +174,5 @@ def test_euroc_drones_are_followed_through_drift():
         for name, found in scores(MUTLOC, recording, states, every_state=True).items():
             figures = f"{found.share:.0%} of the time, median {found.error:.3f} m, worst {found.worst:.2f} m"
             print(f"{recording.folder.name} sees {name}: {figures}")
-            assert found.share >= 0.6
+            assert found.share >= 0.75
             assert found.error <= 0.15
