@@ -145,5 +145,5 @@ fn on_real_photos_the_exposure_changes_the_patterns_ranges_less_than_those_of_th
     }
     let [of_pattern, of_corners] = changes.each_ref().map(|it| mean_and_rms(it).1);
     println!("{} tags: {of_pattern:.2} against {of_corners:.2} standard deviations", changes[0].len());
-    assert!(changes[0].len() >= 30 && of_pattern < 0.7 * of_corners);
+    assert!(changes[0].len() >= 20 && of_pattern < 0.5 * of_corners);
 }
