@@ -63,7 +63,23 @@ impl Trajectory {
         let nearby = (hint == 0 || is_before(hint - 1))
             .then(|| (hint..hint + NEARBY).find(|&index| !is_before(index)))
             .flatten();
-        nearby.unwrap_or_else(|| self.samples.partition_point(|sample| sample.0 < stamp))
+        nearby.unwrap_or_else(|| self.search(stamp))
+    }
+
+    /// Starts where an even rate would have the stamp, since most rates are nearly even.
+    fn search(&self, stamp: Stamp) -> usize {
+        let Some((first, last)) = self.span() else { return 0 };
+        let count = self.samples.len();
+        let guess =
+            ((stamp.seconds_since(first) / last.seconds_since(first) * count as f64) as usize).min(count);
+        let mut radius = 2;
+        loop {
+            let (low, high) = (guess.saturating_sub(radius), (guess + radius).min(count));
+            if (low == 0 || self.samples[low].0 < stamp) && (high == count || self.samples[high].0 >= stamp) {
+                return low + self.samples[low..high].partition_point(|sample| sample.0 < stamp);
+            }
+            radius *= 8;
+        }
     }
 
     /// The stamps, from sample `first` on, at which the pose leaps farther than motion explains:

@@ -56,7 +56,8 @@ impl Filter {
 
     /// The Gaussian of these variables alone. The other values are left out, or with `holds_rest` held.
     pub fn marginal(&self, is_kept: impl Fn(Key) -> bool, holds_rest: impl Fn(Key) -> bool) -> Self {
-        let (mut values, mut columns) = (Values::default(), Vec::new());
+        let (mut values, mut columns) =
+            (Values::with_capacity(self.values.iter().len()), Vec::with_capacity(self.step.len()));
         for variable in self.values.iter() {
             if is_kept(variable.key) {
                 values.insert(variable.key, variable.value, variable.axes);

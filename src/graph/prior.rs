@@ -37,7 +37,7 @@ impl MarginalPrior {
         let keyframe =
             |it: &Variable| if let Key::Frame(_, keyframe) = it.key { Some(keyframe) } else { None };
         let anchor = *values.iter().filter(|it| keyframe(it).is_some()).max_by_key(|it| keyframe(it))?;
-        let mut own = Values::default();
+        let mut own = Values::with_capacity(values.iter().len());
         values
             .iter()
             .for_each(|it| own.insert(it.key, it.value, if it.key == anchor.key { &[] } else { it.axes }));

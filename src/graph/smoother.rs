@@ -84,7 +84,7 @@ impl Graph<'_> {
 }
 
 fn values_from(all: &Values, first: usize) -> Values {
-    let mut values = Values::default();
+    let mut values = Values::with_capacity(all.iter().len());
     all.iter().filter(|it| it.column >= first).for_each(|it| values.insert(it.key, it.value, it.axes));
     values
 }

@@ -155,6 +155,11 @@ pub struct Values {
 }
 
 impl Values {
+    pub fn with_capacity(count: usize) -> Self {
+        let places = FxHashMap::with_capacity_and_hasher(count, Default::default());
+        Self { variables: Vec::with_capacity(count), places, dimension: 0 }
+    }
+
     /// Appends a variable, unless its key is there already.
     pub fn insert(&mut self, key: Key, value: Value, axes: &'static [usize]) {
         if let std::collections::hash_map::Entry::Vacant(place) = self.places.entry(key) {

@@ -42,10 +42,11 @@ impl Roughness {
     /// Takes a keyframe's poses, after the few before them. Returns the distance that would add as much drift.
     pub fn add(&mut self, poses: &[(Stamp, Pose)]) -> f64 {
         let steps = poses.windows(2).map(|it| it[1].1.translation.vector - it[0].1.translation.vector);
-        let own: f64 = poses.windows(STENCIL).map(scatter).sum();
         self.excess *= SPELL_MEMORY;
         // Odometry without height is of wheels, which never correct themselves.
-        if own > 0.0 && steps.clone().any(|step| step.z != 0.0) {
+        let has_height = steps.clone().any(|step| step.z != 0.0);
+        let own: f64 = poses.windows(STENCIL).filter(|_| has_height).map(scatter).sum();
+        if own > 0.0 {
             let (distance, count) = (steps.sum::<Vec3>().norm(), poses.windows(STENCIL).count() as f64);
             self.sums = [0, 1].map(|it| USUAL_MEMORY * self.sums[it] + distance * [1.0, own.ln()][it]);
             let usual = (self.sums[1] / self.sums[0]).exp();

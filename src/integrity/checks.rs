@@ -10,8 +10,8 @@ use crate::history::{History, Target};
 use crate::parameters::Motion;
 use crate::solution::Sensor;
 
-/// In radians: how far from its prediction a marker turns up when something has just broken.
-const FAULT_SPREAD: f64 = 0.25;
+/// The variances of position and rotation that a fault of odometry adds before it is noticed: 0.5 m and 3°.
+pub const FAULT_VARIANCES: [f64; 2] = [0.25, 2.7e-3];
 /// In metres: how far off a broken radio's ranges are.
 const RADIO_FAULT: f64 = 3.0;
 /// The most that one event says of a fault, in log odds. A tracklet changes its object once in a hundred times.
@@ -106,6 +106,7 @@ pub fn checks(history: &History, observed: &Observed, misses: &mut Misses) -> BT
 /// How much likelier the unexplained objects that have just turned up are if one of them is the missing robot.
 fn newcomers(history: &History, seer: RobotId, keyframe: i64, unseen: &Unseen) -> f64 {
     let (camera, expected) = (&history.robots[seer].camera, unseen.towards.normalize());
+    let variance = FAULT_VARIANCES[0] / unseen.towards.norm_squared() + FAULT_VARIANCES[1];
     let ratio = |index: usize| {
         let own = Some(&camera[index]).filter(|it| {
             it.label.is_none()
@@ -114,7 +115,7 @@ fn newcomers(history: &History, seer: RobotId, keyframe: i64, unseen: &Unseen) -
                 && camera.chain(index, -1).nth(1).is_none()
         })?;
         let first = camera.get(own.previous?).filter(|it| it.label.is_none())?;
-        let of_angle = |angle: f64| Innovation::heavy_tailed(angle, FAULT_SPREAD.powi(2)).log_density().exp();
+        let of_angle = |angle: f64| Innovation::heavy_tailed(angle, variance).log_density().exp();
         let of_elevation = if history.motion() == Motion::Planar { 1.0 } else { of_angle(0.0) };
         let is_plain =
             first.code.is_none_or(|code| history.robots[unseen.robot].markers.codes.contains(&code));

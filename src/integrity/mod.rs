@@ -9,4 +9,5 @@ pub mod jumps;
 mod monitor;
 mod ties;
 
+pub use checks::FAULT_VARIANCES;
 pub use monitor::{Exclusion, Monitor, Source};

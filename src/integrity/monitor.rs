@@ -54,18 +54,38 @@ struct Record {
     /// Over its channels, and the log odds against a fault that those give which have fitted meanwhile.
     sum: Sum,
     alibi: f64,
+    /// Of odometry: the last keyframe at which one of its channels fitted.
+    fitted_at: Option<i64>,
+    /// The logarithm of how many keyframes it had gone unchecked when its sum left zero. A fault may have begun at any
+    /// of them, which is Shiryaev and Roberts's way to count.
+    head_start: f64,
     /// By how much its checks have spoken for it since it last started or failed.
     credit: f64,
     /// Whether that has come to the odds of a link while none spoke clearly against it.
     has_worked: bool,
-    /// Whether its sum is half way to the threshold, and no other source is clearly more to blame.
+    /// Whether its suspicion is half way to the threshold, and no other source is clearly more to blame.
     is_suspect: bool,
     excluded_at: Option<i64>,
 }
 
 impl Record {
+    /// Time unchecked alone makes no suspect, since the covariance allows for it.
+    fn suspicion(&self) -> f64 {
+        self.sum.total() + self.head_start * f64::from(self.sum.of_misfits > UNNOTICED)
+    }
+
     fn blame(&self) -> f64 {
-        self.sum.total() - self.alibi
+        self.suspicion() - self.alibi
+    }
+
+    /// Readies it for the checks of a keyframe.
+    fn begin(&mut self, keyframe: i64) {
+        if self.sum.total() == 0.0 {
+            let unchecked = self.fitted_at.map_or(0, |it| keyframe - it - LATENCY);
+            (self.alibi, self.head_start) = (0.0, (unchecked.max(1) as f64).ln());
+        }
+        self.alibi *= ALIBI_MEMORY;
+        self.sum = Sum { turned_at: self.sum.turned_at, ..Sum::default() };
     }
 }
 
@@ -123,10 +143,7 @@ impl Monitor {
     pub fn observe(&mut self, history: &History, observed: &[Observed]) {
         let checks: BTreeMap<_, _> =
             observed.iter().flat_map(|it| checks(history, it, &mut self.misses)).collect();
-        self.records.values_mut().for_each(|it| {
-            it.alibi *= if it.sum.total() > 0.0 { ALIBI_MEMORY } else { 0.0 };
-            it.sum = Sum { of_misfits: 0.0, of_misses: 0.0, ..it.sum };
-        });
+        self.records.values_mut().for_each(|it| it.begin(history.span[1]));
         for &[from, to] in observed.iter().flat_map(|it| &it.mistaken) {
             self.sums.remove(&Channel { from, to: Target::Robot(to), sensor: Sensor::Camera });
         }
@@ -146,6 +163,11 @@ impl Monitor {
                 record.alibi +=
                     f64::from(fits) * if is_sensor { ONE_EVENT } else { UNNOTICED * check.axes as f64 };
                 record.credit -= f64::from(fits) * check.of_misfits;
+                if let (Source::Sensor(robot, Sensor::Odometry), true) = (source, fits) {
+                    // In clutter, a first look after a long time often misfits with nothing broken.
+                    record.fitted_at =
+                        (!history.robots[robot].camera.is_cluttered).then_some(history.span[1]);
+                }
             }
         }
         // What a channel last said fades while other channels tie its ends together.
@@ -235,11 +257,11 @@ impl Monitor {
             .collect();
         let (worst, test) = records
             .iter()
-            .map(|(_, it)| (it.blame(), it.sum.total()))
+            .map(|(_, it)| (it.blame(), it.suspicion()))
             .fold((f64::MIN, 0.0), |a, b| if b.1 > threshold / 2.0 && b.0 > a.0 { b } else { a });
         let mut exclusions = Vec::new();
         for (source, record) in &mut records {
-            record.is_suspect = record.sum.total() > threshold / 2.0 && record.blame() > worst - CLEAR_ODDS;
+            record.is_suspect = record.suspicion() > threshold / 2.0 && record.blame() > worst - CLEAR_ODDS;
             let is_absent = record.sum.of_misfits < CLEAR_ODDS;
             if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
@@ -293,7 +315,9 @@ impl Monitor {
     /// Notes that a robot's odometry has started anew. Links that it was part of no longer hold it.
     pub fn restart(&mut self, robot: RobotId) {
         self.links.values_mut().flatten().for_each(|side| _ = side.remove(&Target::Robot(robot)));
-        let restart = |it: &mut Record| (it.credit, it.has_worked, it.is_suspect) = (0.0, false, false);
+        let restart = |it: &mut Record| {
+            (it.credit, it.has_worked, it.is_suspect, it.fitted_at) = (0.0, false, false, None)
+        };
         self.records.entry(Source::Sensor(robot, Sensor::Odometry)).and_modify(restart);
     }
 

@@ -17,24 +17,31 @@ pub fn solution(solution: &Solution) -> Value {
         .teammates
         .iter()
         .map(|(name, verdict)| (name.to_string(), teammate(solution, name, verdict)));
-    json!({
-        "format": FORMAT,
-        "certificate": {
-            "status": certificate.status(),
-            "covers": certificate.covers.as_str(),
-            "cost": certificate.cost,
-            "lower_bound": certificate.lower_bound,
-            "links": solution.evidence.links.iter().map(link).collect::<Value>(),
-        },
-        "solve_seconds": solution.solve_seconds,
-        "observed_noise_deg": solution.observed_noise_deg,
-        "observer_scale": solution.observer_scale,
-        "warnings": solution.warnings,
-        "teammates": teammates.collect::<Map<_, _>>(),
-        "sources": solution.evidence.sources.iter().map(source).collect::<Value>(),
-        "landmarks": solution.evidence.landmarks.iter().map(landmark).collect::<Value>(),
-        "dropped_detections": solution.evidence.dropped_detections,
-    })
+    let evidence = &solution.evidence;
+    let certificate = object([
+        ("status", json!(certificate.status())),
+        ("covers", json!(certificate.covers.as_str())),
+        ("cost", json!(certificate.cost)),
+        ("lower_bound", json!(certificate.lower_bound)),
+        ("links", evidence.links.iter().map(link).collect()),
+    ]);
+    object([
+        ("format", json!(FORMAT)),
+        ("certificate", certificate),
+        ("solve_seconds", json!(solution.solve_seconds)),
+        ("observed_noise_deg", json!(solution.observed_noise_deg)),
+        ("observer_scale", json!(solution.observer_scale)),
+        ("warnings", json!(solution.warnings)),
+        ("teammates", teammates.collect()),
+        ("sources", evidence.sources.iter().map(source).collect()),
+        ("landmarks", evidence.landmarks.iter().map(landmark).collect()),
+        ("dropped_detections", json!(evidence.dropped_detections)),
+    ])
+}
+
+/// Takes its values, where `json!` would copy them.
+fn object<const N: usize>(fields: [(&str, Value); N]) -> Value {
+    fields.into_iter().collect()
 }
 
 /// One line of `replay`: the same, with its stamp.

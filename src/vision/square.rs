@@ -30,6 +30,9 @@ pub(super) struct Square {
 }
 
 impl Square {
+    /// Of its corners: right and down from its centre, in halves of its edge.
+    pub const PLACES: [[f64; 2]; 4] = [[1.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0]];
+
     /// A lens bends a tag's edges and diagonals, so they are crossed as planes through the camera.
     pub fn from_corners(corners: [Pixel; 4], calibration: &Calibration) -> Option<Self> {
         /// The library fits a straight line to each bent edge. A least-squares line meets a parabola at
@@ -51,7 +54,7 @@ impl Square {
         Some(Self { centre: Direction::try_new(centre * centre.dot(&roughly).signum(), 0.0)?, corners })
     }
 
-    /// The map from a place on it to its ray. Places are right and down from its centre, in halves of its edge.
+    /// The map from a place on it to its ray, with its corners at [`Self::PLACES`].
     pub fn homography(&self) -> Option<Matrix3<f64>> {
         let [bottom_right, top_right, top_left, bottom_left] = self.corners;
         // The two diagonals have one middle.
@@ -63,8 +66,7 @@ impl Square {
 
     /// The square with this [`Self::homography`].
     pub fn from_homography(map: &Matrix3<f64>) -> Option<Self> {
-        let corners =
-            [[1.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0]].map(|[x, y]| map * Vec3::new(x, y, 1.0));
+        let corners = Self::PLACES.map(|[x, y]| map * Vec3::new(x, y, 1.0));
         Some(Self { centre: Direction::try_new(map.column(2).into_owned(), 0.0)?, corners })
     }
 

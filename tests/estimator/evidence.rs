@@ -211,7 +211,7 @@ fn teammates_in_line_with_the_camera_keep_their_poses_and_are_told_apart_afterwa
     for state in flight.states().iter().filter(|state| state.stamp.seconds() > 20.0) {
         for number in [1, 2] {
             let unseen = state.stamp.seconds_since(state.last_seen[&robot(number)]);
-            assert!(flight.error(state, number).is_some() && unseen < 9.0, "{unseen} s at {}", state.stamp);
+            assert!(flight.error(state, number).is_some() && unseen < 3.0, "{unseen} s at {}", state.stamp);
         }
     }
 }

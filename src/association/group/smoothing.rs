@@ -296,7 +296,7 @@ impl Group {
         }
         let mut variables: Vec<_> = variables.into_iter().collect();
         variables.sort_by_key(|(_, it)| (it.0, it.1));
-        let (mut values, mut first_kept) = (Values::default(), 0);
+        let (mut values, mut first_kept) = (Values::with_capacity(variables.len()), 0);
         for (key, (is_kept, _, value, axes)) in variables {
             values.insert(key, value, axes);
             first_kept = if is_kept { first_kept } else { values.dimension() };

@@ -24,6 +24,7 @@ pub struct Frontier {
 pub struct Observed {
     pub matches: Vec<Match>,
     pub undecided: Vec<MeasurementId>,
+    pub blends: Vec<(MeasurementId, Vec<RobotId>)>,
     /// Each with its innovations before the update. Some are not taken: a tracklet that has walked away from its
     /// target, or a range by a radio that is excluded.
     pub predictions: Vec<(Constraint, Vec<Innovation>)>,
@@ -101,6 +102,7 @@ impl Group {
                 let found = self.tracker.associate(history, seer, look, &due);
                 observed.matches.extend(found.matches);
                 observed.undecided.extend(found.undecided);
+                observed.blends.extend(found.blends);
                 observed.predictions.extend(
                     found.strayed.into_iter().map(|it| (Constraint::sighting(history, it), Vec::new())),
                 );

@@ -71,7 +71,7 @@ impl Search {
     /// Whether one of an expected pose's robots is not where it was expected against some third group.
     fn is_in_doubt(&self, groups: &Groups, own: &Hypothesis) -> bool {
         let failing = self.hypotheses.iter().filter(|it| it.basis.is_refuted_by(it.log_odds()));
-        let mut pairs = failing.map(|it| Vec::from_iter(it.leads())).chain(self.refuted.iter().cloned());
+        let mut pairs = failing.filter_map(|it| it.basis.expected_pair()).chain(self.refuted.iter().copied());
         pairs.any(|pair| {
             own.leads().any(|it| pair.contains(&it)) && !pair.iter().all(|it| own.has_group_of(groups, *it))
         })

@@ -43,7 +43,7 @@ pub struct Search {
     /// When each kind of seed that no run starts is next due, by a robot of each of its groups.
     due: BTreeMap<(Occasion, [RobotId; 2]), i64>,
     /// The two robots of each expected pose that has been given up.
-    refuted: Vec<Vec<RobotId>>,
+    refuted: Vec<[RobotId; 2]>,
     /// The keyframe at which a group last changed.
     changed_at: i64,
     /// The work that may still be done. It is negative after a step that overran.
@@ -79,9 +79,7 @@ impl Search {
         let mut work = 0.0;
         self.hypotheses.retain_mut(|it| {
             let is_alive = it.extend(history, groups, &mut work);
-            if !is_alive && matches!(it.basis, Basis::Expected(..)) {
-                self.refuted.push(it.leads().collect());
-            }
+            self.refuted.extend(it.basis.expected_pair().filter(|_| !is_alive));
             is_alive
         });
         self.budget -= work;
@@ -120,9 +118,7 @@ impl Search {
         let mut work = 0.0;
         let grown = Hypothesis::grown(history, groups, seed, &mut work);
         self.budget -= work;
-        if grown.is_none() && matches!(seed.basis, Basis::Expected(..)) {
-            self.refuted.push(seed.anchors.iter().map(|it| it.robot).collect());
-        }
+        self.refuted.extend(seed.basis.expected_pair().filter(|_| grown.is_none()));
         grown.into_iter().for_each(|it| self.keep(history, groups, it));
     }
 

@@ -35,20 +35,20 @@ impl Tracker {
         &mut self,
         history: &History,
         id: MeasurementId,
-        targets: &[(Target, Vec3)],
+        robots: &[RobotId],
     ) -> Option<Match> {
-        let mut robots = self.blended(history, id, targets);
         let turn = history.measurement(id).keyframe.checked_rem_euclid(robots.len() as i64)?;
-        robots.rotate_left(turn as usize);
+        let (last, first) = robots.split_at(turn as usize);
         // Its error lasts for as long as they stay in line, so taking it at every keyframe would add up a bias.
         let ambiguity = GATE / 2.0 * history.robots[id.robot].camera.variance(history.measurement(id));
         let fits = |innovations: Vec<Innovation>| {
             innovations[0].variance > ambiguity
                 && innovations.iter().map(Innovation::chi_squared).sum::<f64>() < GATE
         };
-        let found = robots
-            .into_iter()
-            .map(|robot| Match { id, target: Target::Robot(robot) })
+        let found = first
+            .iter()
+            .chain(last)
+            .map(|robot| Match { id, target: Target::Robot(*robot) })
             .find(|it| !self.is_seen(history, *it) && self.innovations(history, *it).is_some_and(fits))?;
         self.claim(history, found);
         Some(found)

@@ -44,13 +44,19 @@ impl Tracker {
             target.robot().is_none() || within_reach(towards.norm(), self.reach) > MISREAD_RATE
         };
         let near: Vec<_> = targets.iter().map(towards).filter(is_near).collect();
-        let (blends, open): (Vec<_>, Vec<_>) =
-            ids.clone().filter(is_open).partition(|id| !self.blended(history, *id, &near).is_empty());
-        let (mut candidates, mut contested) = (Vec::new(), Vec::new());
-        if self.is_confirmed {
-            outcome.matches.extend(blends.iter().filter_map(|id| self.take_blend(history, *id, &near)));
+        let (mut open, mut candidates, mut contested) = (Vec::new(), Vec::new(), Vec::new());
+        for id in ids.clone().filter(is_open) {
+            match self.blended(history, id, &near) {
+                robots if robots.is_empty() => open.push(id),
+                robots => outcome.blends.push((id, robots)),
+            }
         }
-        outcome.undecided = blends;
+        for (id, robots) in &outcome.blends {
+            outcome.undecided.push(*id);
+            outcome
+                .matches
+                .extend(self.is_confirmed.then(|| self.take_blend(history, *id, robots)).flatten());
+        }
         for id in open {
             let followed =
                 self.followed(history, id).filter(|it| targets.iter().any(|target| target.0 == *it));
@@ -95,6 +101,19 @@ impl Tracker {
         {
             if !ids.clone().any(|id| self.label(history, id) == Some(Target::Robot(robot))) {
                 let spread = self.spread(history, [seer, robot], look.keyframe, &towards);
+                let in_body = attitude.inverse_transform_vector(&towards);
+                let in_view = camera.field.coverage(&in_body, spread);
+                if in_view == 0.0 {
+                    self.waited.remove(&(seer, Target::Robot(robot)));
+                    outcome.unseen.push(Unseen {
+                        robot,
+                        towards,
+                        in_view,
+                        is_well_in_view: false,
+                        is_covered: false,
+                    });
+                    continue;
+                }
                 let is_there = |id: &MeasurementId| {
                     let own = &camera[id.index];
                     let variance = spread * spread + own.variance * own.detections.len() as f64;
@@ -107,19 +126,15 @@ impl Tracker {
                             || self.label(history, id).is_some())
                 };
                 let is_covered = ids.clone().any(|id| is_there(&id));
-                let in_view = camera.field.coverage(&attitude.inverse_transform_vector(&towards), spread);
+
                 let is_well_in_view = look.has_frames
                     && towards.norm() < WELL_WITHIN_REACH * self.reach
-                    && camera
-                        .field
-                        .coverage(&attitude.inverse_transform_vector(&towards), WIDE_SPREAD * spread)
-                        == 1.0;
-                let is_in_field = in_view > 0.0;
-                let in_view = if is_in_field && ids.clone().any(is_hidden) { 0.0 } else { in_view };
+                    && camera.field.coverage(&in_body, WIDE_SPREAD * spread) == 1.0;
+                let in_view = if ids.clone().any(is_hidden) { 0.0 } else { in_view };
                 let in_view = in_view * within_reach(towards.norm(), self.reach);
                 // What is detected in its place may yet prove to be it.
-                let waited = self.waited.entry((seer, Target::Robot(robot))).or_default();
-                *waited = if is_in_field { *waited + in_view * f64::from(!is_covered) } else { 0.0 };
+                *self.waited.entry((seer, Target::Robot(robot))).or_default() +=
+                    in_view * f64::from(!is_covered);
                 outcome.unseen.push(Unseen { robot, towards, in_view, is_well_in_view, is_covered });
             }
         }
@@ -327,14 +342,14 @@ impl Tracker {
                 || key.robot().is_some_and(|it| it == found.id.robot || Some(it) == found.target.robot())
         };
         let mut filter = self.filter.marginal(is_kept, |_| false);
-        let mut predict = |found: Match| {
-            let factor = self.with_factors(history, |it| it.sighting(found.id, found.target))?;
-            Some(filter.update([&Linearized::of(&factor, &filter.values)]))
-        };
         let earliest = run.iter().map(|it| it.id).min()?;
         let mut log_odds = self.log_odds_of_turning_up(history, found, run[0]);
         for it in &run {
-            let (measurement, Some(innovations)) = (&camera[it.id.index], predict(*it)) else { continue };
+            let Some(factor) = self.with_factors(history, |source| source.sighting(it.id, it.target)) else {
+                continue;
+            };
+            let (measurement, innovations) =
+                (&camera[it.id.index], filter.update([&Linearized::of(&factor, &filter.values)]));
             let (null, timing) = match it.id == earliest {
                 // A hypothesis has to beat the null model where that has found an old object again.
                 true if !self.is_confirmed

@@ -56,6 +56,8 @@ pub struct Associations {
     pub strayed: Vec<Match>,
     /// Measurements that may well be of a robot, but were not taken.
     pub undecided: Vec<MeasurementId>,
+    /// Measurements of markers in line, each with the robots that it lies near.
+    pub blends: Vec<(MeasurementId, Vec<RobotId>)>,
     pub unseen: Vec<Unseen>,
 }
 

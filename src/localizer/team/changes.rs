@@ -13,14 +13,11 @@ use crate::graph::factors::sighting::{
 use crate::graph::factors::timing::CAMERA_DELAY;
 use crate::graph::{Key, RobotId, Value};
 use crate::history::{KEYFRAME_PERIOD, OBSERVER, Target};
-use crate::integrity::{Exclusion, Source};
+use crate::integrity::{Exclusion, FAULT_VARIANCES, Source};
 use crate::solution::Sensor;
 
 /// The variances of position and rotation that a robot gains while it is neither seen nor heard: 0.1 m and 1.5°.
 const UNSEEN_VARIANCES: [f64; 2] = [0.01, 7e-4];
-
-/// And those that a fault of its odometry adds before it is noticed: 0.5 m and 3°.
-const FAULT_VARIANCES: [f64; 2] = [0.25, 2.7e-3];
 
 /// Keyframes, a minute, after which a robot that its group does not find again is searched for.
 const MAX_UNMEASURED: i64 = 120;

@@ -3,7 +3,8 @@
 use super::Team;
 use crate::association::group::{Constraint, Measured};
 use crate::association::tracker::Match;
-use crate::history::Target;
+use crate::graph::RobotId;
+use crate::history::{MeasurementId, Target};
 use crate::solution::Assignment;
 
 impl Team {
@@ -17,17 +18,10 @@ impl Team {
                 continue;
             };
             measurement.label = holds.then_some(found.target);
-            let (history, measurement) = (&self.history, self.history.measurement(found.id));
-
             if holds {
-                let stamp = measurement.detections[measurement.detections.len() - 1]
-                    .stamp
-                    .offset_by(-self.groups.of(seer).clock(seer));
-                [Some(seer), found.target.robot()]
-                    .into_iter()
-                    .flatten()
-                    .for_each(|robot| self.tally.note_seen(robot, stamp));
+                self.note_seen(found.id, found.target.robot());
             }
+            let (history, measurement) = (&self.history, self.history.measurement(found.id));
             let Target::Robot(seen) = found.target else {
                 self.tally.note_parallax(seer);
                 continue;
@@ -49,6 +43,13 @@ impl Team {
                 })
             }));
         }
+    }
+
+    /// Notes that a measurement has confirmed these robots, and the one that made it.
+    pub fn note_seen(&mut self, id: MeasurementId, robots: impl IntoIterator<Item = RobotId>) {
+        let Some(last) = self.history.measurement(id).detections.last() else { return };
+        let stamp = last.stamp.offset_by(-self.groups.of(id.robot).clock(id.robot));
+        robots.into_iter().chain([id.robot]).for_each(|robot| self.tally.note_seen(robot, stamp));
     }
 
     /// Takes note of a constraint that is no sighting.

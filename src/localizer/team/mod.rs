@@ -268,6 +268,7 @@ impl Team {
             let doubtful = self.groups.of_mut(lead).doubtful_landmarks(&self.history, &observed);
             self.label(&observed.matches, true);
             self.label(&mistaken, false);
+            observed.blends.iter().for_each(|(id, robots)| self.note_seen(*id, robots.iter().copied()));
             observed.undecided.iter().for_each(|id| {
                 self.history.robots[id.robot]
                     .camera

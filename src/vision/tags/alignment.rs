@@ -37,7 +37,7 @@ pub(super) fn aligned(
     let corners = |map: &Matrix3<f64>| -> Option<Vec<_>> {
         let corner =
             |[x, y]: [f64; 2]| calibration.project(&Direction::try_new(map * Vec3::new(x, y, 1.0), 0.0)?);
-        [[1.0, 1.0], [1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0]].into_iter().map(corner).collect()
+        Square::PLACES.into_iter().map(corner).collect()
     };
     let distance = |a: &[f64; 2], b: &[f64; 2]| (a[0] - b[0]).hypot(a[1] - b[1]);
     let (first, samples) = (corners(&start)?, samples(&start, pattern, gray, calibration));

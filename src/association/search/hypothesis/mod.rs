@@ -73,6 +73,12 @@ pub enum Basis {
 }
 
 impl Basis {
+    /// The two robots, if it is an expectation.
+    pub fn expected_pair(&self) -> Option<[RobotId; 2]> {
+        let Self::Expected(factor, _) = self else { return None };
+        Some([factor.keys[0].robot()?, factor.keys[1].robot()?])
+    }
+
     /// Whether it is an expectation that a hypothesis with these log odds has shown to be wrong.
     pub fn is_refuted_by(&self, log_odds: f64) -> bool {
         matches!(self, Self::Expected(_, prior) if log_odds < prior - CLEAR_ODDS)
