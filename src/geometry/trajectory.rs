@@ -200,6 +200,16 @@ mod tests {
     }
 
     #[test]
+    fn a_stamp_is_found_however_uneven_the_rate() {
+        for count in [0, 1, 2, 300] {
+            let trajectory: Trajectory = (0..count).map(|it| sample(f64::from(it).powi(3))).collect();
+            for stamp in (-2..620).map(|it| Stamp::from_seconds((f64::from(it) / 2.0).powi(3))) {
+                assert_eq!(trajectory.search(stamp), trajectory.samples.partition_point(|it| it.0 < stamp));
+            }
+        }
+    }
+
+    #[test]
     fn interpolates_whatever_the_order_of_arrival() {
         let mut trajectory: Trajectory = [3.0, 0.0, 3.0].map(sample).into_iter().collect();
         assert!(trajectory.insert(sample(1.0).0, sample(1.0).1));

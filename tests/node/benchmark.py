@@ -164,12 +164,13 @@ def measure_delays(ros, node, player):
 
     to_bearings = [bearings[stamp] - wall for stamp, wall in sent["/a/image"].items() if stamp in bearings]
     pose_to_tf, image_to_tf = [], []
+    pose_stamps, pose_walls = list(sent["/a/odom"]), list(sent["/a/odom"].values())
     for topic in (f"/{name}/odom" for name in player.localized()):
         pose_to_tf += [on_tf[topic, stamp] - wall for stamp, wall in sent[topic].items() if (topic, stamp) in on_tf]
-        poses = [(list(sent[robot]), list(sent[robot].values())) for robot in ("/a/odom", topic)]
         for stamp, wall in list(sent["/a/image"].items())[:-10]:
-            # No move can be due to this image before its bearings are out and both odometries have reached it.
-            usable = max(bearings.get(stamp, wall), *(walls[bisect.bisect(stamps, stamp)] for stamps, walls in poses))
+            # No move can be due to this image before its bearings are out and the observer's odometry has reached it.
+            # The node does not wait for the teammate's.
+            usable = max(bearings.get(stamp, wall), pose_walls[bisect.bisect(pose_stamps, stamp)])
             place = bisect.bisect(moves[topic], usable)
             image_to_tf += [later - wall for later in moves[topic][place : place + 1]]
     solving = [state.solve_seconds for state in player.states["a"][-2 * MEASURED :]]

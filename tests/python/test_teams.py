@@ -180,28 +180,51 @@ def test_the_true_names_of_a_pinwheel_outlast_a_crossing(inputs):
     assert found.wrong == 0
 
 
-def test_a_drone_whose_odometry_has_no_height_is_not_misplaced(inputs):
-    def write(folder):
-        inputs.generator("make_scene.py").swarm(4).write(folder, shared=False, fov=360)
-        inputs.generator("mishaps.py").no_height(folder, np.random.default_rng(4))
+def replayed_with(inputs, mishap, scene, seed, seconds=60, **sensors):
+    """The score of a scene that one of the data folder's mishaps has spoilt."""
 
-    recording = inputs.cached("no-height", write)
-    found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    def write(folder):
+        getattr(inputs.generator("make_scene.py"), scene)(seed, seconds).write(folder, **sensors)
+        getattr(inputs.generator("mishaps.py"), mishap)(folder, np.random.default_rng(seed))
+
+    recording = inputs.cached(f"{mishap}-{scene}-{seed}", write)
+    return score(MUTLOC, recording, replay(MUTLOC, recording).states)
+
+
+def test_a_drone_whose_odometry_has_no_height_is_not_misplaced(inputs):
+    found = replayed_with(inputs, "no_height", "swarm", 4, fov=360)
     assert found.share >= 0.6
     assert found.worst < 0.6
 
 
 @pytest.mark.parametrize("seed", [22, 32], ids=["its_camera_is_blamed_first", "one_line_of_sight_fails_first"])
 def test_an_observer_whose_odometry_runs_away_loses_its_poses_in_time(inputs, seed):
-    def write(folder):
-        scenes = inputs.generator("make_scene.py")
-        scenes.swarm(seed).write(folder, shared=True, **scenes.SCENES[scenes.swarm])
-        inputs.generator("mishaps.py").runaway(folder, np.random.default_rng(seed))
-
-    recording = inputs.cached(f"runaway-{seed}", write)
-    found = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    found = replayed_with(inputs, "runaway", "swarm", seed, shared=True, fov=120)
     assert found.share >= 0.3
     assert found.worst < 1.5
+
+
+@pytest.mark.parametrize(
+    ("mishap", "sensors"), [("stall", {"shared": True, "fov": 120}), ("slip", {"fov": 360})], ids=["shared", "own"]
+)
+def test_an_observer_among_lamps_finds_its_team_again_after_a_fault(inputs, mishap, sensors):
+    """The new link starts among many objects that are already being followed. The fault begins at 26 s of 60."""
+    found = replayed_with(inputs, mishap, "swarm", 20, **sensors)
+    assert found.ticks.max() - found.ticks.min() > 40
+    assert found.worst < 1.3
+
+
+def test_wheels_that_slip_unseen_are_suspected_at_the_first_glimpse_that_does_not_fit(inputs):
+    """The observer slips by 2 m along the line of sight, so the sightings of the next 15 s fit all the same."""
+    found = replayed_with(inputs, "slip", "floor", 3, seconds=120, shared=True, fov=200)
+    assert found.share >= 0.7
+    assert found.wrong <= 6
+
+
+def test_a_camera_that_is_excluded_does_not_link_its_robot_again_by_a_chance_fit(inputs):
+    found = replayed_with(inputs, "camera_stamps", "swarm", 15, shared=True, fov=120)
+    assert found.share >= 0.5
+    assert found.wrong == 0
 
 
 def test_a_formation_whose_first_radio_paths_were_blocked_soon_has_its_true_size(inputs):

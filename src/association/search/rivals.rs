@@ -131,7 +131,11 @@ fn margin_of_one_camera(history: &History, own: &Hypothesis) -> f64 {
     let camera = &history.robots[seer].camera;
     let is_anonymous =
         matches!(own.basis, Basis::Sightings) && own.tracker.codes.is_empty() && !camera.has_ranges;
-    if is_anonymous { ((SEEDS_OF_PAIRING * camera.runs.max(1)) as f64).ln() } else { 0.0 }
+    // A camera that has failed its test has to make up for that, if others can do without it.
+    let is_doubted = history.robots[seer].is_camera_excluded
+        && history.robots.iter().filter(|it| it.camera.is_present()).count() > 1;
+    let of_doubt = f64::from(is_doubted) * history.threshold();
+    if is_anonymous { ((SEEDS_OF_PAIRING * camera.runs.max(1)) as f64).ln() + of_doubt } else { 0.0 }
 }
 
 /// What stands between a hypothesis and a link, if anything.

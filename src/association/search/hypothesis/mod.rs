@@ -140,7 +140,7 @@ impl Hypothesis {
     /// What a seed leads to by this keyframe, unless that is hopeless. `work` is raised by what that costs.
     pub fn grown(history: &History, groups: &Groups, seed: &Seed, work: &mut f64) -> Option<Self> {
         let keyframes = seed.matches.iter().map(|found| history.measurement(found.id).keyframe);
-        let (mut seed, mut earlier) = (seed.clone(), 0.0);
+        let (mut seed, mut earlier, mut promise) = (seed.clone(), 0.0, 0.0);
         let mut first = match seed.basis {
             Basis::Sightings => keyframes.max()?,
             Basis::Radio(since) => since,
@@ -150,14 +150,15 @@ impl Hypothesis {
             let mut back = Self::start(history, groups, &seed, first, -1)?;
             let outcome = back.sweep_back(history, groups, &seed.matches);
             *work += back.tracker.work;
+
             earlier = outcome?;
-            first = back.last_measured;
+            (first, promise) = (back.last_measured, back.evidence.peak);
             seed = back.seed();
         }
         let mut hypothesis = Self::start(history, groups, &seed, first, 1)?;
         hypothesis.evidence.add(earlier);
 
-        let is_alive = hypothesis.sweep_on(history, groups, &seed.matches);
+        let is_alive = hypothesis.sweep_on(history, groups, &seed.matches, promise);
         *work += std::mem::take(&mut hypothesis.tracker.work);
         hypothesis.grown_with = hypothesis.matches.len();
         is_alive.then_some(hypothesis)
@@ -165,7 +166,7 @@ impl Hypothesis {
 
     /// Follows the data that has come. Returns whether it is still worth keeping.
     pub fn extend(&mut self, history: &History, groups: &Groups, work: &mut f64) -> bool {
-        let is_alive = self.sweep_on(history, groups, &[]);
+        let is_alive = self.sweep_on(history, groups, &[], 0.0);
         *work += std::mem::take(&mut self.tracker.work);
         is_alive
     }

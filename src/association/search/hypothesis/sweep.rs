@@ -74,7 +74,16 @@ impl Hypothesis {
     }
 
     /// Sweeps on for as long as all its robots are heard. Returns whether it is still worth keeping.
-    pub(super) fn sweep_on(&mut self, history: &History, groups: &Groups, given: &[Match]) -> bool {
+    ///
+    /// `promise` is what the given matches have brought on the way back. A start costs something for each object that
+    /// the null model already follows, so with many it can fall far behind before they pay that back.
+    pub(super) fn sweep_on(
+        &mut self,
+        history: &History,
+        groups: &Groups,
+        given: &[Match],
+        promise: f64,
+    ) -> bool {
         let mut given = self.sorted(history, given);
         let complete = |robot: RobotId| history.complete_until(robot) - self.tracker.on_clock_of(robot, 0);
         let end = self
@@ -85,7 +94,8 @@ impl Hypothesis {
             .unwrap_or(i64::MIN);
         while self.cursor < end.min(history.span[1]) {
             self.step(history, groups, &mut given);
-            let least = if given.is_empty() { self.hopeless() } else { 2.0 * self.hopeless() };
+            let least =
+                if given.is_empty() { self.hopeless() } else { (2.0 * self.hopeless()).min(-promise) };
             if self.log_odds() < least || self.has_stopped_fitting(history, given.is_empty()) {
                 return false;
             }
@@ -132,6 +142,7 @@ impl Hypothesis {
             let mut targets = None;
             for member in 0..self.sides[side].len() {
                 let seer = self.sides[side][member].0;
+
                 let mut found = Associations::default();
                 if let Some(look) = history.robots[seer].camera.look(self.tracker.on_clock_of(seer, keyframe))
                 {
