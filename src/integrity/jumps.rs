@@ -140,7 +140,10 @@ impl Mender {
 /// one that flies along cannot.
 #[derive(Debug, Clone, Default)]
 pub struct Freeze {
-    since: Option<Stamp>,
+    /// Since when its pose has been the same, and whether that began in mid-flight and has not been told yet.
+    repeats: Option<(Stamp, bool)>,
+    /// Whether its newest pose has ended a lasting repeat, in flight.
+    pub has_thawed: bool,
 }
 
 impl Freeze {
@@ -151,10 +154,15 @@ impl Freeze {
         /// In m/s: what a brisk stop takes off within one period of slow odometry.
         const DEAD_STOP: f64 = BRISK_ACCELERATION * 0.05;
         let [.., (then, before), (stop, last), (now, newest)] = samples else { return None };
+        let has_lasted = |since: Stamp, until: &Stamp| until.seconds_since(since) > LASTING;
+        let ended = self.repeats.take_if(|_| newest != last);
+        self.has_thawed =
+            ended.is_some_and(|it| has_lasted(it.0, stop)) && newest.translation.z != last.translation.z;
+        (newest == last).then_some(())?;
         let step = last.translation.vector - before.translation.vector;
         let was_flying = step.z != 0.0 && step.xy().norm() > DEAD_STOP * stop.seconds_since(*then);
-        self.since = self.since.or(was_flying.then_some(*stop)).filter(|_| newest == last);
-        self.since.take_if(|since| now.seconds_since(*since) > LASTING)
+        let (since, is_news) = self.repeats.get_or_insert((*stop, was_flying));
+        (has_lasted(*since, now) && std::mem::take(is_news)).then_some(*since)
     }
 }
 

@@ -39,6 +39,10 @@ impl OdometryInput {
         self.stream.has_leapt() || self.is_flapping()
     }
 
+    pub fn has_thawed(&self) -> bool {
+        self.stream.has_thawed()
+    }
+
     pub fn is_flapping(&self) -> bool {
         self.newest().is_some_and(|now| self.stream.is_flapping(now))
     }

@@ -61,6 +61,7 @@ impl Stream {
         odometry: &Odometry,
     ) -> Result<Event, Rejected> {
         self.mended.clear();
+        self.freeze.has_thawed = false;
         if !is_finite(&pose) {
             return Err(Rejected::NotFinite);
         }
@@ -128,6 +129,11 @@ impl Stream {
                 })
             }
         }
+    }
+
+    /// Whether its newest pose has ended a rest or a hang, in flight.
+    pub fn has_thawed(&self) -> bool {
+        self.freeze.has_thawed
     }
 
     pub fn has_leapt(&self) -> bool {

@@ -97,7 +97,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             max_position_std: 0.5,
-            max_rotation_std_deg: 5.0,
+            max_rotation_std_deg: 8.0,
             false_match_rate: 1e-4,
             require_certificate: false,
         }

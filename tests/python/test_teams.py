@@ -214,6 +214,12 @@ def test_an_observer_among_lamps_finds_its_team_again_after_a_fault(inputs, mish
     assert found.worst < 1.3
 
 
+def test_the_time_in_which_odometry_hung_does_not_hold_up_the_search(inputs):
+    found = replayed_with(inputs, "stall", "swarm", 33, fov=360)
+    assert found.share >= 0.45
+    assert found.wrong == 0
+
+
 def test_wheels_that_slip_unseen_are_suspected_at_the_first_glimpse_that_does_not_fit(inputs):
     """The observer slips by 2 m along the line of sight, so the sightings of the next 15 s fit all the same."""
     found = replayed_with(inputs, "slip", "floor", 3, seconds=120, shared=True, fov=200)

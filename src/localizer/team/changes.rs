@@ -286,6 +286,13 @@ impl Team {
         self.start_anew(robot, since, self.history.span[1] + 1);
     }
 
+    /// Forgets the time in which an excluded robot's odometry stood still. If that was a hang, it would spoil the search.
+    pub(super) fn thaw(&mut self, robot: RobotId, keyframe: i64) {
+        if self.monitor.excluded_at(Source::Sensor(robot, Sensor::Odometry)).is_some() {
+            self.start_anew(robot, keyframe, keyframe);
+        }
+    }
+
     /// After a silence the frame may be the old one or a new one. The old one is expected. A new one starts at its
     /// origin, so this first position after the silence tells how far that is to be believed.
     pub(super) fn resume(&mut self, robot: RobotId, keyframe: i64, position: &Vec3) {

@@ -132,6 +132,9 @@ impl Team {
             Event::Resumed => {
                 self.resume(robot, self.history.timeline.keyframe(stamp), &pose.translation.vector)
             }
+            _ if self.inputs[robot].odometry.has_thawed() => {
+                self.thaw(robot, self.history.timeline.keyframe(stamp))
+            }
             _ => {}
         }
         let (input, log) = (&mut self.inputs[robot], &mut self.history.robots[robot].odometry);
