@@ -14,6 +14,8 @@ mod warnings;
 mod whole;
 mod whole_frame;
 
+use std::collections::BTreeSet;
+
 use calibration::{Corrections, calibrated};
 pub use links::Links;
 pub use motion::{Paths, flaw};
@@ -56,6 +58,8 @@ pub struct Judge {
     pub links: Links,
     corrections: Corrections,
     residuals: Residuals,
+    /// The members of the observer's group that have had a pose since they joined it.
+    held: BTreeSet<RobotId>,
     track_costs: (Option<i64>, Vec<TrackCosts>),
 }
 
@@ -70,8 +74,10 @@ impl Judge {
             let (name, placed) = (&history.robots[robot].name, Placed::now(history, &tracker, robot, now));
             let judged = match (silence(history, group, robot, now), &placed) {
                 (Some(reason), _) => Err(reason),
-                (None, Some(placed)) => excluded(state, robot)
-                    .map_or_else(|| estimate(state, &self.links, &tracker, robot, placed), Err),
+                (None, Some(placed)) => excluded(state, robot).map_or_else(
+                    || estimate(state, &self.links, &tracker, robot, placed, self.held.contains(&robot)),
+                    Err,
+                ),
                 (None, None) => Err(excluded(state, robot).unwrap_or_else(|| unlinked.of(robot))),
             };
             let position = match (&judged, placed) {
@@ -111,6 +117,8 @@ impl Judge {
                 Err(reason) => solution.set_reason(name, &reason),
             }
         }
+        self.held.retain(|robot| group.contains(*robot));
+        self.held.extend(&localized);
         self.residuals.add(history, group, &tracker, &mut solution);
         (solution.certificate, solution.evidence.links) = self.links.certificate(history, &localized);
         solution.warnings = warnings::of(history, solution.observed_noise_deg);
@@ -201,12 +209,13 @@ pub fn estimate(
     tracker: &Tracker,
     robot: RobotId,
     placed: &Placed,
+    is_held: bool,
 ) -> Result<Estimate, Reason> {
     let (State { history, tally, .. }, limits) = (state, &state.history.parameters.limits);
     if !tally.has_parallax(robot) {
         return Err(Reason::Motion(motion::NO_PARALLAX));
     }
-    if let Some(excess) = excess(&placed.in_metres(), limits) {
+    if let Some(excess) = excess(&placed.in_metres(), limits, is_held) {
         return Err(flaw(&Paths::of(history, robot), &history.parameters.model)
             .map_or_else(|| Reason::uncertain(&history.parameters.model, &excess), Reason::Motion));
     }

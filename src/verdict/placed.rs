@@ -14,6 +14,11 @@ use crate::parameters::{Limits, Motion};
 /// measurement tells that from a turned camera.
 const WHEEL_SKEW: f64 = 0.0175;
 
+/// A new link's rotation has to be within this share of its limit, or else within so many degrees. Until the robots have
+/// moved enough for that, their motion has hardly tested who is who.
+const FIRST_SHARE: f64 = 5.0 / 8.0;
+const SURE_DEGREES: f64 = 5.0;
+
 /// Between the frames of the two odometry logs.
 #[derive(Debug, Clone)]
 pub struct Placed {
@@ -151,15 +156,23 @@ pub fn std_of(covariance: &Matrix3<f64>) -> f64 {
     worst_axis(covariance).0
 }
 
-/// Which limit the covariance of a position in metres and of a rotation exceeds, in words.
-pub fn excess(covariance: &Matrix6<f64>, limits: &Limits) -> Option<String> {
+/// Which limit the covariance of a position in metres and of a rotation exceeds, in words. `is_held` says whether the
+/// pose has been published since its link was made.
+pub fn excess(covariance: &Matrix6<f64>, limits: &Limits, is_held: bool) -> Option<String> {
     let named = |axis: Vec3| format!("({:.1}, {:.1}, {:.1})", axis.x + 0.0, axis.y + 0.0, axis.z + 0.0);
     let [(position, along), (rotation, about)] =
         [0, 3].map(|first| worst_axis(&covariance.fixed_view::<3, 3>(first, first).into_owned()));
-    if rotation.to_degrees() > limits.max_rotation_std_deg {
-        let (about, degrees, limit) = (named(about), rotation.to_degrees(), limits.max_rotation_std_deg);
+    let (degrees, limit) = (rotation.to_degrees(), limits.max_rotation_std_deg);
+    let first = (FIRST_SHARE * limit).max(limit.min(SURE_DEGREES));
+    if degrees > if is_held { limit } else { first } {
+        let part = if degrees > limit {
+            String::new()
+        } else {
+            format!("the {first:.1}° that a first pose may have of ")
+        };
         Some(format!(
-            "its rotation about {about} is uncertain by {degrees:.1}°, over `limits.max_rotation_std_deg` ({limit})"
+            "its rotation about {} is uncertain by {degrees:.1}°, over {part}`limits.max_rotation_std_deg` ({limit})",
+            named(about)
         ))
     } else if position > limits.max_position_std {
         let (along, limit) = (named(along), limits.max_position_std);

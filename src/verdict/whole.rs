@@ -244,10 +244,10 @@ impl<'a> RigidFit<'a> {
         }
         let along_path =
             Placed { covariance: frame.covariance_along_path(), ..self.placed_at(frame, frame.pivot) };
-        let drifting =
-            excess(&along_path.in_metres(), &self.history.parameters.limits).filter(|_| !self.is_rigid);
+        let drifting = excess(&along_path.in_metres(), &self.history.parameters.limits, false)
+            .filter(|_| !self.is_rigid);
         let estimate =
-            estimate(state, links, &self.tracker, robot, &along_path).map_err(|reason| {
+            estimate(state, links, &self.tracker, robot, &along_path, false).map_err(|reason| {
                 match (reason, drifting) {
                     (Reason::Uncertain(_), Some(excess)) => Reason::Drifting(excess),
                     (reason, _) => reason,

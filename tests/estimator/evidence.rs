@@ -76,6 +76,21 @@ fn ids_that_are_given_to_the_wrong_robots_give_no_pose_and_are_named() {
 }
 
 #[test]
+fn a_pose_that_has_been_sure_is_held_until_its_rotation_passes_the_limit() {
+    let camera =
+        |_, bearing: mutual_localization::Bearing| (bearing.stamp.seconds() < 30.0).then_some(bearing);
+    let mut flight = Flight { camera, seconds: 60.0, ..Flight::tagged() };
+    (flight.parameters.odometry.drift, flight.parameters.limits.max_position_std) =
+        (Some([0.02, 2.0, 2.0]), 100.0);
+    let yaw_std = |state: &mutual_localization::Solution| {
+        Some(state.teammates.get(&robot(1))?.estimate()?.covariance[(5, 5)].sqrt().to_degrees())
+    };
+    let stds = Vec::from_iter(flight.states().iter().filter_map(yaw_std));
+    assert!(stds[0] <= 5.0, "{stds:?}");
+    assert!((6.0..=8.0).contains(&stds.iter().copied().fold(0.0, f64::max)), "{stds:?}");
+}
+
+#[test]
 fn a_tag_on_each_side_is_one_robot_with_its_places_found_or_given() {
     let places = [Vec3::x() * 0.2, Vec3::x() * -0.2];
     let mut flight = Flight { seconds: 45.0, ..Flight::tagged() };

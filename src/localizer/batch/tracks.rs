@@ -252,7 +252,7 @@ impl<'a> Tracks<'a> {
 
     fn estimate(&self, pair: &Pair, frame: &WholeFrame, sightings: &[Sighting]) -> Result<Estimate, Reason> {
         let (model, name) = (&self.parameters.model, self.names[pair.cell[1]]);
-        let excess = excess(&frame.covariance_along_path(), &self.parameters.limits);
+        let excess = excess(&frame.covariance_along_path(), &self.parameters.limits, false);
         // A free scale can shrink the teammate onto the camera, where all rays meet.
         let has_collapsed = mean_squared_range(sightings, &pair.fit.refined.placement) < LEAST_RANGE.powi(2);
         if excess.is_some() || has_collapsed || pair.test.log_odds <= self.threshold() {
