@@ -85,7 +85,7 @@ impl Default for Model {
 pub struct Limits {
     /// Largest standard deviation of the teammate's position, in metres.
     pub max_position_std: f64,
-    /// Largest standard deviation of its frame's rotation.
+    /// Largest standard deviation of its frame's rotation. Unless this is raised, a first pose also has to be within 5°.
     pub max_rotation_std_deg: f64,
     /// Accepted chance that something unrelated passes for a teammate.
     pub false_match_rate: f64,

@@ -14,10 +14,9 @@ use crate::parameters::{Limits, Motion};
 /// measurement tells that from a turned camera.
 const WHEEL_SKEW: f64 = 0.0175;
 
-/// A new link's rotation has to be within this share of its limit, or else within so many degrees. Until the robots have
-/// moved enough for that, their motion has hardly tested who is who.
-const FIRST_SHARE: f64 = 5.0 / 8.0;
-const SURE_DEGREES: f64 = 5.0;
+/// In degrees: how sure a first pose's rotation has to be. Until the robots have moved enough for that, their motion has
+/// hardly tested who is who.
+const FIRST_ROTATION_STD: f64 = 5.0;
 
 /// Between the frames of the two odometry logs.
 #[derive(Debug, Clone)]
@@ -163,17 +162,14 @@ pub fn excess(covariance: &Matrix6<f64>, limits: &Limits, is_held: bool) -> Opti
     let [(position, along), (rotation, about)] =
         [0, 3].map(|first| worst_axis(&covariance.fixed_view::<3, 3>(first, first).into_owned()));
     let (degrees, limit) = (rotation.to_degrees(), limits.max_rotation_std_deg);
-    let first = (FIRST_SHARE * limit).max(limit.min(SURE_DEGREES));
-    if degrees > if is_held { limit } else { first } {
-        let part = if degrees > limit {
-            String::new()
-        } else {
-            format!("the {first:.1}° that a first pose may have of ")
+    // A limit above the default asks for rough poses.
+    let is_first = !is_held && limit <= Limits::default().max_rotation_std_deg;
+    if degrees > limit || is_first && degrees > FIRST_ROTATION_STD {
+        let bound = match degrees > limit {
+            true => format!("`limits.max_rotation_std_deg` ({limit})"),
+            false => format!("the {FIRST_ROTATION_STD}° that a first pose may have"),
         };
-        Some(format!(
-            "its rotation about {} is uncertain by {degrees:.1}°, over {part}`limits.max_rotation_std_deg` ({limit})",
-            named(about)
-        ))
+        Some(format!("its rotation about {} is uncertain by {degrees:.1}°, over {bound}", named(about)))
     } else if position > limits.max_position_std {
         let (along, limit) = (named(along), limits.max_position_std);
         Some(format!(
