@@ -19,7 +19,10 @@ pub use factors::{FactorSource, NoiseModel};
 pub use field_of_view::FieldOfView;
 pub use latency::{Deadline, Latency};
 pub use odometry::{ENU_FROM_NED, KEYFRAME_PERIOD, Kinematics, OdometryLog, Timeline};
-pub use priors::{SIDE_PLACE, UNKNOWN_PLACE, UNKNOWN_SCALE, constant_priors, range_prior};
+pub use priors::{
+    DELAY_STD, FOCAL_LENGTH_STD, MOUNTING_ROTATION, SIDE_PLACE, UNKNOWN_PLACE, UNKNOWN_SCALE,
+    constant_priors, range_prior,
+};
 pub use radio::{RadioLog, RadioMeasurement};
 pub use robot::{DEAD_RECKONING_DRIFT, EXACT_DRIFT, Noise, RobotLog, SURE_CODE, USUAL_DRIFT};
 

@@ -20,17 +20,17 @@ const TURN_SCALE_STD: f64 = 0.03;
 const VEER_STD: f64 = 0.0175;
 /// In seconds: a filter's latency, and about one frame's period.
 const LAG_STD: f64 = 0.02;
-const DELAY_STD: f64 = 0.04;
+pub const DELAY_STD: f64 = 0.04;
 /// Dead reckoning from commanded speeds is this many times as far off, and leads its motors by this many seconds.
 const DEAD_RECKONING_SHARE: f64 = 3.0;
 const DEAD_RECKONING_LAG: f64 = 0.2;
 /// A camera or a marker that was mounted by eye, in radians and metres.
-const MOUNTING_ROTATION: f64 = 0.026;
+pub const MOUNTING_ROTATION: f64 = 0.026;
 const MOUNTING_PLACE: f64 = 0.05;
 /// A camera that has been knocked, and a tag whose orientation was read off one sighting, in radians.
 const KNOCKED_ROTATION: f64 = 0.17;
 /// As shares: a focal length from a data sheet, and a tag that a printer has fitted to its page.
-const FOCAL_LENGTH_STD: f64 = 0.03;
+pub const FOCAL_LENGTH_STD: f64 = 0.03;
 const RANGE_SCALE_STD: f64 = 0.04;
 /// The error of scale that robots of one build have in common, over that of one. Wheels wear each in their own way,
 /// whereas commanded speeds share a controller, and tags a printer.

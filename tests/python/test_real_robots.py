@@ -70,11 +70,12 @@ def test_mrclam_tracks():
     assert found.max() <= 0.25
 
 
-@pytest.mark.parametrize(("observers", "least"), [("3", 4), pytest.param("12345", 12, marks=pytest.mark.long)])
+@pytest.mark.parametrize(("observers", "least"), [("13", 7), pytest.param("12345", 16, marks=pytest.mark.long)])
 def test_mrclam_loose_detections_among_landmarks(observers, least):
+    """The first observer's heading is 2° off for some seconds at a time, and the fourth's focal length by 4%."""
     found, _ = solve_all("loose", observers)
     assert len(found) >= least
-    assert found.max() <= 0.5
+    assert found.max() <= 0.25
 
 
 @pytest.mark.parametrize(
@@ -110,10 +111,20 @@ def test_mrclam_loose_detections_among_landmarks(observers, least):
 )
 def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):
     recording = Inputs(DATA, tmp_path).mrclam(observer, seed, **sensors)
-    total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    # Only dead reckoning comes near this limit. With the default, the next test has it.
+    sure_headings = replay(MUTLOC, recording, "--param", "limits.max_rotation_std_deg:=5.0")
+    total = score(MUTLOC, recording, sure_headings.states)
     print(f"{total.share:.0%} of the time, {total.wrong} poses over 1 m off")
     assert total.share >= least_share
     assert total.wrong <= total.published / 1000
+
+
+def test_mrclam_dead_reckoning_has_poses_for_longer_with_the_default_limits(tmp_path):
+    """This observer's heading once drifts by over four standard deviations unseen, which gives the wrong poses."""
+    recording = Inputs(DATA, tmp_path).mrclam("robot4", 0, "wheel", shared=True, landmarks=True, ranges=True, ids=True)
+    total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
+    assert total.share >= 0.8
+    assert total.wrong <= total.published / 50
 
 
 def test_mrclam_track_that_was_given_to_the_wrong_teammate_does_not_drag_it_along():

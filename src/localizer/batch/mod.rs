@@ -8,7 +8,7 @@ mod tracks;
 
 use std::time::Instant;
 
-use scenery::without_scenery;
+use scenery::Sorted;
 use tracks::Tracks;
 
 use super::checks::{after_resets, check, check_overlap, of_radio_ranges, on_one_clock};
@@ -73,8 +73,8 @@ pub fn judge_given(
 fn search(observations: &Observations, parameters: &Parameters) -> Solution {
     let is_loose = has_only_bearings(observations, parameters)
         && observations.bearings.iter().all(|it| it.track.is_none());
-    let scenery = is_loose.then(|| without_scenery(observations, parameters)).flatten();
-    let observations = scenery.as_ref().map_or(observations, |it| &it.0);
+    let sorted = is_loose.then(|| Sorted::new(observations, parameters)).flatten();
+    let observations = sorted.as_ref().map_or(observations, |it| &it.rest);
     let searched = |parameters: &Parameters| {
         let mut team = Team::recorded(observations, parameters);
         (team.link_all(), team)
@@ -91,8 +91,8 @@ fn search(observations: &Observations, parameters: &Parameters) -> Solution {
     let mut solution = whole_solution(team.state());
     team.annotate(&mut solution);
     Inquiry::conclude(team.state(), &mut solution);
-    if let Some((_, landmarks)) = scenery {
-        solution.evidence.landmarks = landmarks;
+    if let Some(sorted) = sorted {
+        sorted.complete(&mut solution);
     }
     solution
 }
