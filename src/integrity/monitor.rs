@@ -74,10 +74,6 @@ impl Record {
         self.sum.total() + self.head_start * f64::from(self.sum.of_misfits > UNNOTICED)
     }
 
-    fn blame(&self) -> f64 {
-        self.suspicion() - self.alibi
-    }
-
     /// Readies it for the checks of a keyframe.
     fn begin(&mut self, keyframe: i64) {
         if self.sum.total() == 0.0 {
@@ -255,20 +251,27 @@ impl Monitor {
             .iter_mut()
             .filter(|(source, it)| it.excluded_at.is_none() && is_own(source))
             .collect();
-        let (worst, test) = records
-            .iter()
-            .map(|(_, it)| (it.blame(), it.suspicion()))
-            .fold((f64::MIN, 0.0), |a, b| if b.1 > threshold / 2.0 && b.0 > a.0 { b } else { a });
+        // The most blame of the sources that are half way to the threshold by some measure, and that one's measure.
+        let worst_by = |measure: fn(&Record) -> f64| {
+            let blames = records.iter().map(|(_, it)| (measure(it) - it.alibi, measure(it)));
+            blames.fold((f64::MIN, 0.0), |a, b| if b.1 > threshold / 2.0 && b.0 > a.0 { b } else { a })
+        };
+        // A head start withholds a robot sooner, and has no say in which sources are excluded.
+        let ((most_suspected, _), (worst, test)) =
+            (worst_by(Record::suspicion), worst_by(|it| it.sum.total()));
         let mut exclusions = Vec::new();
         for (source, record) in &mut records {
-            record.is_suspect = record.suspicion() > threshold / 2.0 && record.blame() > worst - CLEAR_ODDS;
+            let (total, blame) = (record.sum.total(), record.suspicion() - record.alibi);
+            let has_failed = test.min(total) > threshold && total - record.alibi > worst - CLEAR_ODDS;
+            record.is_suspect = record.suspicion() > threshold / 2.0 && blame > most_suspected - CLEAR_ODDS;
             let is_absent = record.sum.of_misfits < CLEAR_ODDS;
-            if let (Source::Sensor(robot, Sensor::Odometry), true) = (**source, record.is_suspect) {
+            if let (Source::Sensor(robot, Sensor::Odometry), true) =
+                (**source, record.is_suspect || has_failed)
+            {
                 _ = if is_absent { self.absent.insert(robot) } else { self.absent.remove(&robot) };
             }
-            let has_failed = record.is_suspect && test.min(record.sum.total()) > threshold;
             // The likeliest culprit is withheld early, and another only if its own alibi leaves that much.
-            record.is_suspect &= record.blame() >= worst.min(threshold / 2.0);
+            record.is_suspect &= blame >= most_suspected.min(threshold / 2.0);
             if has_failed {
                 let since = if record.has_worked { record.sum.turned_at - LATENCY } else { i64::MIN };
                 let side = if let Source::Link(number) = source {

@@ -21,7 +21,8 @@ from scipy.spatial.transform import Rotation, Slerp
 from tf2_msgs.msg import TFMessage
 
 PROGRAMS = Path(get_package_prefix("mutual_localization")) / "lib/mutual_localization"
-NODE = PROGRAMS / "mutual_localization_node"
+# The benchmarks can be given a release build.
+NODE = Path(os.environ.get("MUTLOC_NODE", PROGRAMS / "mutual_localization_node"))
 # Reached only when a test fails.
 PATIENCE = 60
 

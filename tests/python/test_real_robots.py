@@ -119,11 +119,20 @@ def test_mrclam_is_followed(tmp_path, observer, seed, sensors, least_share):
     assert total.wrong <= total.published / 1000
 
 
-def test_mrclam_dead_reckoning_has_poses_for_longer_with_the_default_limits(tmp_path):
-    """This observer's heading once drifts by over four standard deviations unseen, which gives the wrong poses."""
-    recording = Inputs(DATA, tmp_path).mrclam("robot4", 0, "wheel", shared=True, landmarks=True, ranges=True, ids=True)
+@pytest.mark.parametrize(
+    "observer",
+    [
+        # Its heading once drifts by over four standard deviations unseen, which gives the wrong poses.
+        pytest.param("robot4", id="unseen_drift"),
+        # Three sources fail together. With only the longest unchecked left out, the team's scale ends 11% off.
+        pytest.param("robot3", id="several_suspects"),
+    ],
+)
+def test_mrclam_dead_reckoning_is_followed_with_the_default_limits(tmp_path, observer):
+    recording = Inputs(DATA, tmp_path).mrclam(observer, 0, "wheel", shared=True, landmarks=True, ranges=True, ids=True)
     total = score(MUTLOC, recording, replay(MUTLOC, recording).states)
     assert total.share >= 0.8
+    assert total.error <= 0.15
     assert total.wrong <= total.published / 50
 
 

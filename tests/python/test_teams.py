@@ -208,7 +208,7 @@ def test_an_observer_whose_odometry_runs_away_loses_its_poses_in_time(inputs, se
     ("mishap", "sensors"), [("stall", {"shared": True, "fov": 120}), ("slip", {"fov": 360})], ids=["shared", "own"]
 )
 def test_an_observer_among_lamps_finds_its_team_again_after_a_fault(inputs, mishap, sensors):
-    """The new link starts among many objects that are already being followed. The fault begins at 26 s of 60."""
+    """The new link starts among many objects that are already being followed. The fault begins by 33 s of 60."""
     found = replayed_with(inputs, mishap, "swarm", 20, **sensors)
     assert found.ticks.max() - found.ticks.min() > 40
     assert found.worst < 1.3
